@@ -29,6 +29,7 @@ add_library(gnuradio-bayes SHARED
     equalizer/follower.cc
     equalizer/joint_equalizer.cc
     equalizer/model.cc
+    equalizer/run_kernels.cc
     equalizer/trellis.cc
     equalizer/trellis_engine.cc
     fft.cc
@@ -44,4 +45,5 @@ target_include_directories(gnuradio-bayes PUBLIC "${PROJECT_SOURCE_DIR}/include"
 target_link_libraries(gnuradio-bayes
     PUBLIC gnuradio::gnuradio-runtime
     PRIVATE gnuradio::gnuradio-fft Volk::volk Eigen3::Eigen PkgConfig::HIGHWAY PkgConfig::FFTW)
-target_compile_options(gnuradio-bayes PRIVATE -fno-semantic-interposition)
+# No result changes without traps, and loops with comparisons can then be vectorised.
+target_compile_options(gnuradio-bayes PRIVATE -fno-semantic-interposition -fno-trapping-math)

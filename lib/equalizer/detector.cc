@@ -38,6 +38,26 @@ void prune(std::vector<Path>& paths, std::uint64_t state_mask, double reach) {
     std::iter_swap(paths.begin(), std::min_element(paths.begin(), paths.end(), cheaper));
 }
 
+/// The cheapest point of each symbol, and its lead over the next.
+template <unsigned size>
+void choose_among(const float* __restrict costs, Index count, float scale,
+                  std::uint8_t* __restrict decisions, float* __restrict log_odds) {
+    for (Index k = 0; k < count; ++k, costs += size) {
+        float least = costs[0];
+        float second = HUGE_VALF;
+        unsigned best = 0;
+        for (unsigned point = 1; point < size; ++point) {
+            const float cost = costs[point];
+            const float worse = cost < least ? least : cost;
+            best += (point - best) * static_cast<unsigned>(cost < least);
+            second = point == 1 || worse < second ? worse : second;
+            least = cost < least ? cost : least;
+        }
+        decisions[k] = best;
+        log_odds[k] = (second - least) * scale;
+    }
+}
+
 } // namespace
 
 Detector::Detector(const Model& model)
@@ -58,23 +78,10 @@ void Detector::detect(const Planes& samples, Index wanted, const Taps& taps, dou
     }
     decisions_.resize(wanted);
     log_odds_.resize(wanted);
-    const auto scale = static_cast<float>(1 / noise);
-    const unsigned size = model_.size;
-    const float* costs = costs_.data();
-    std::uint8_t* decisions = decisions_.data();
-    float* log_odds = log_odds_.data();
-    for (Index k = 0; k < wanted; ++k, costs += size) {
-        float least = costs[0];
-        float second = HUGE_VALF;
-        unsigned best = 0;
-        for (unsigned point = 1; point < size; ++point) {
-            best += (point - best) * static_cast<unsigned>(costs[point] < least);
-            second = std::min(second, std::max(least, costs[point]));
-            least = std::min(least, costs[point]);
-        }
-        decisions[k] = best;
-        log_odds[k] = (second - least) * scale;
-    }
+    const auto choose =
+        model_.size == 2 ? choose_among<2> : (model_.size == 4 ? choose_among<4> : choose_among<8>);
+    choose(costs_.data(), wanted, static_cast<float>(1 / noise), decisions_.data(),
+           log_odds_.data());
 }
 
 void Detector::run_full(const Planes& samples, Index wanted, const Taps& taps, double noise,

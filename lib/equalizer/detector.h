@@ -4,6 +4,7 @@
 #pragma once
 
 #include "model.h"
+#include "run_kernels.h"
 
 namespace gr::bayes::equalizer {
 
@@ -18,6 +19,8 @@ struct Planes {
     }
     [[nodiscard]] Index size() const { return static_cast<Index>(real.size()); }
     [[nodiscard]] Complex operator[](Index k) const { return {real[k], imag[k]}; }
+    [[nodiscard]] In from(Index k) const { return {real.data() + k, imag.data() + k}; }
+    Out room() { return {real.data(), imag.data()}; }
     void set(Index k, Complex value) {
         real[k] = static_cast<float>(value.real());
         imag[k] = static_cast<float>(value.imag());

@@ -2,6 +2,8 @@
 
 #include <volk/volk.h>
 
+#include <array>
+
 namespace gr::bayes::equalizer {
 namespace {
 
@@ -10,30 +12,11 @@ constexpr double longest_memory = 4096;
 // Far beyond any sample of a signal, and small enough to leave the paths' costs their precision.
 constexpr float largest_part = 16;
 
-/// into[k] += factor * from[first + k]
-void add_scaled(Planes& into, const Planes& from, Index first, Complex factor, Index count) {
-    const auto a = static_cast<float>(factor.real());
-    const auto b = static_cast<float>(factor.imag());
-    const float* real = &from.real[first];
-    const float* imag = &from.imag[first];
-    float* __restrict out_real = into.real.data();
-    float* __restrict out_imag = into.imag.data();
-    for (Index k = 0; k < count; ++k) {
-        out_real[k] += a * real[k] - b * imag[k];
-        out_imag[k] += a * imag[k] + b * real[k];
-    }
-}
-
-double dot(const float* a, const float* b, Index count) {
-    float sum = 0;
-    volk_32f_x2_dot_prod_32f(&sum, a, b, count);
-    return sum;
-}
+using Weights = std::array<Sample, most_taps>;
 
 /// The sum of a[k] * conj(b[first + k]).
 Complex correlation(const Planes& a, const Planes& b, Index first, Index count) {
-    return {dot(a.real.data(), &b.real[first], count) + dot(a.imag.data(), &b.imag[first], count),
-            dot(a.imag.data(), &b.real[first], count) - dot(a.real.data(), &b.imag[first], count)};
+    return correlate(a.from(0), b.from(first), count);
 }
 
 } // namespace
@@ -62,20 +45,8 @@ Index Follower::run_length() const {
 }
 
 void Follower::unturn(const Sample* samples, Index count) {
-    turned_.resize(count);
-    Sample phasor(std::polar(1.0, -phase_));
-    volk_32fc_s32fc_x2_rotator_32fc(turned_.data(), samples, Sample(std::polar(1.0, -turn_)),
-                                    &phasor, count);
     samples_.resize(count);
-    volk_32fc_deinterleave_32f_x2(samples_.real.data(), samples_.imag.data(), turned_.data(),
-                                  count);
-    const auto scale = static_cast<float>(1 / level_);
-    for (std::vector<float>* parts : {&samples_.real, &samples_.imag}) {
-        for (float& part : *parts) {
-            const float above = part * scale > -largest_part ? part * scale : -largest_part;
-            part = above < largest_part ? above : largest_part;
-        }
-    }
+    rotate(samples, count, std::polar(1 / level_, -phase_), -turn_, largest_part, samples_.room());
 }
 
 void Follower::find_errors(Index count) {
@@ -84,49 +55,59 @@ void Follower::find_errors(Index count) {
     for (Index k = 0; k < older; ++k) {
         symbols_.set(k, earlier_.empty() ? 0 : model_.points[earlier_[k]]);
     }
+    std::array<float, 8> real{};
+    std::array<float, 8> imag{};
+    for (unsigned point = 0; point < model_.size; ++point) {
+        real[point] = static_cast<float>(model_.points[point].real());
+        imag[point] = static_cast<float>(model_.points[point].imag());
+    }
     const std::uint8_t* decisions = detector_.decisions().data();
+    const Out symbols = symbols_.room();
     for (Index k = 0; k < count; ++k) {
-        symbols_.set(older + k, model_.points[decisions[k]]);
+        symbols.real[older + k] = real[decisions[k]];
+        symbols.imag[older + k] = imag[decisions[k]];
     }
-    errors_ = samples_;
-    for (Index i = 0; i <= older; ++i) {
-        add_scaled(errors_, symbols_, older - i, -taps_[i], count);
-    }
+    Weights weights;
+    std::transform(taps_.rbegin(), taps_.rend(), weights.begin(),
+                   [](Complex tap) { return Sample(-tap); });
+    errors_.resize(count + older);
+    add_filtered(samples_.from(0), symbols_.from(0), weights.data(), model_.taps, count,
+                 errors_.room());
     // The first errors would hold symbols that were never decided, and the last have no sample.
     const Index unknown = earlier_.empty() ? std::min(older, count) : 0;
     for (std::vector<float>* parts : {&errors_.real, &errors_.imag}) {
-        parts->resize(count);
-        parts->resize(count + older);
         std::fill_n(parts->begin(), unknown, 0.0F);
+        std::fill_n(parts->begin() + count, older, 0.0F);
     }
 }
 
 Index Follower::test(Index count, bool may_diverge, EqualizerOutput& output) {
     const double threshold = may_diverge ? model_.threshold(real_) : HUGE_VAL;
-    const double scale = 1 / noise_;
+    const auto scale = static_cast<float>(1 / noise_);
     const std::size_t first = output.divergence.size();
     output.divergence.resize(first + count);
+    float* values = &output.divergence[first];
+    const In errors = errors_.from(0);
     for (Index k = 0; k < count; ++k) {
-        const double mean = divergence_.add(std::norm(errors_[k]) * scale);
-        output.divergence[first + k] = static_cast<float>(mean);
-        if (mean > threshold) {
-            diverged_ = true;
-            output.divergence.resize(first + k + 1);
-            return k + 1;
-        }
+        values[k] = (errors.real[k] * errors.real[k] + errors.imag[k] * errors.imag[k]) * scale;
     }
-    return count;
+    const Index calm = divergence_.add_until(threshold, values, count);
+    diverged_ = diverged_ || calm < count;
+    const Index given = std::min(calm + 1, count);
+    output.divergence.resize(first + given);
+    return given;
 }
 
 /// A decision plus the matched filter's view of the errors: the symbol with its echoes removed.
 void Follower::give(Index count, EqualizerOutput& output) {
     const Index older = model_.taps - 1;
-    soft_.real.assign(&symbols_.real[older], &symbols_.real[older] + count);
-    soft_.imag.assign(&symbols_.imag[older], &symbols_.imag[older] + count);
+    Weights weights;
     const double scale = 1 / strength();
-    for (Index i = 0; i <= older; ++i) {
-        add_scaled(soft_, errors_, i, std::conj(taps_[i]) * scale, count);
-    }
+    std::transform(taps_.begin(), taps_.end(), weights.begin(),
+                   [&](Complex tap) { return Sample(std::conj(tap) * scale); });
+    soft_.resize(count);
+    add_filtered(symbols_.from(older), errors_.from(0), weights.data(), model_.taps, count,
+                 soft_.room());
     // That view knows nothing of the transitions, and could contradict the decision.
     for (Index k = 0; k < count && !model_.costs.empty(); ++k) {
         soft_.set(k, shrunk(symbols_[older + k], detector_.log_odds()[k]));

@@ -48,7 +48,6 @@ private:
     Divergence divergence_;
     bool diverged_ = false;
 
-    std::vector<Sample> turned_;
     Planes samples_;
     Planes symbols_; ///< from taps - 1 before the run
     Planes errors_;

@@ -9,8 +9,22 @@ namespace {
 
 template <typename Item>
 void move_front(std::vector<Item>& from, Index count, std::vector<Item>& to) {
+    if (to.empty() && count == static_cast<Index>(from.size())) {
+        to.swap(from);
+        return;
+    }
     to.insert(to.end(), from.begin(), from.begin() + count);
     from.erase(from.begin(), from.begin() + count);
+}
+
+/// On the parts and without a branch, so that it is vectorised.
+void zero_unusable(float* parts, std::size_t count) {
+    for (std::size_t k = 0; k < 2 * count; k += 2) {
+        const float size = std::abs(parts[k]) + std::abs(parts[k + 1]);
+        const float small = size < 1e15F ? size : 0;
+        parts[k] = small > 1e-15F ? parts[k] : 0;
+        parts[k + 1] = small > 1e-15F ? parts[k + 1] : 0;
+    }
 }
 
 } // namespace
@@ -24,12 +38,8 @@ public:
     void process(const Sample* samples, std::size_t count, EqualizerOutput& output) {
         for (std::size_t used = 0; used < count;) {
             const std::size_t piece = std::min<std::size_t>(count - used, 8192);
-            input_.resize(input_.size() + piece);
-            std::transform(samples + used, samples + used + piece, input_.end() - piece,
-                           [](Sample sample) {
-                               const float size = std::abs(sample.real()) + std::abs(sample.imag());
-                               return size < 1e15F && size > 1e-15F ? sample : Sample{};
-                           });
+            input_.insert(input_.end(), samples + used, samples + used + piece);
+            zero_unusable(reinterpret_cast<float*>(&*(input_.end() - piece)), piece);
             used += piece;
             run(false, output);
         }

@@ -2,6 +2,7 @@
 #include "trellis.h"
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 
 #undef HWY_TARGET_INCLUDE
@@ -106,11 +107,71 @@ HWY_NOINLINE void run_sized(TrellisJob job) {
     backward_pass(hn::CappedTag<float, lanes>{}, job);
 }
 
+/// Two points, with the states in two vectors that never leave the registers: one for each value of
+/// the newest symbol. False if this processor's vectors are too short for that.
+template <std::size_t lanes>
+HWY_NOINLINE bool run_binary(const TrellisJob job) {
+    const hn::CappedTag<float, lanes> d;
+    if (job.points != 2 || job.states != 2 * lanes || hn::Lanes(d) != lanes) {
+        return false;
+    }
+    // The branches in four groups, by their newest and their oldest symbol.
+    std::array<float, 4 * lanes> mean_real{};
+    std::array<float, 4 * lanes> mean_imag{};
+    std::array<float, 4 * lanes> bias{};
+    for (std::size_t branch = 0; branch < 4 * lanes; ++branch) {
+        const std::size_t place =
+            (branch / job.states * 2 + branch % 2) * lanes + branch / 2 % lanes;
+        mean_real[place] = job.mean_real[branch];
+        mean_imag[place] = job.mean_imag[branch];
+        bias[place] = job.bias[branch];
+    }
+    auto zero = hn::LoadU(d, job.forward);
+    auto one = hn::LoadU(d, job.forward + lanes);
+    for (std::size_t k = 0; k < job.count; ++k) {
+        const auto real = hn::Set(d, job.real[k]);
+        const auto imag = hn::Set(d, job.imag[k]);
+        const auto cost = [&](std::size_t group) HWY_ATTR {
+            const auto a = hn::Sub(real, hn::LoadU(d, &mean_real[group * lanes]));
+            const auto b = hn::Sub(imag, hn::LoadU(d, &mean_imag[group * lanes]));
+            const auto sum = hn::MulAdd(a, a, hn::MulAdd(b, b, hn::LoadU(d, &bias[group * lanes])));
+            hn::StoreU(sum, d, job.branches + (4 * k + group) * lanes);
+            return sum;
+        };
+        const auto even = hn::ConcatEven(d, one, zero);
+        const auto odd = hn::ConcatOdd(d, one, zero);
+        zero = hn::Min(hn::Add(even, cost(0)), hn::Add(odd, cost(1)));
+        one = hn::Min(hn::Add(even, cost(2)), hn::Add(odd, cost(3)));
+        hn::StoreU(zero, d, job.forward + (2 * k + 2) * lanes);
+        hn::StoreU(one, d, job.forward + (2 * k + 3) * lanes);
+    }
+    zero = one = hn::Zero(d);
+    for (std::size_t k = job.count; k-- > 0;) {
+        if (k < job.wanted) {
+            const float* forward = job.forward + (2 * k + 2) * lanes;
+            job.costs[2 * k] = hn::GetLane(hn::MinOfLanes(d, hn::Add(zero, hn::LoadU(d, forward))));
+            job.costs[2 * k + 1] =
+                hn::GetLane(hn::MinOfLanes(d, hn::Add(one, hn::LoadU(d, forward + lanes))));
+        }
+        const float* costs = job.branches + 4 * k * lanes;
+        const auto even = hn::Min(hn::Add(zero, hn::LoadU(d, costs)),
+                                  hn::Add(one, hn::LoadU(d, costs + 2 * lanes)));
+        const auto odd = hn::Min(hn::Add(zero, hn::LoadU(d, costs + lanes)),
+                                 hn::Add(one, hn::LoadU(d, costs + 3 * lanes)));
+        std::array<float, 2 * lanes> states{};
+        hn::StoreInterleaved2(even, odd, d, states.data());
+        zero = hn::LoadU(d, states.data());
+        one = hn::LoadU(d, states.data() + lanes);
+    }
+    return true;
+}
+
 void run_trellis(const TrellisJob& job) {
-    if (job.points == 2 && job.states == 8) {
-        run_sized<2, 8, 8>(job);
-    } else if (job.states == 16) {
-        job.points == 2 ? run_sized<2, 16, 8>(job) : run_sized<4, 16, 8>(job);
+    if (run_binary<8>(job) || run_binary<4>(job)) {
+        return;
+    }
+    if (job.points == 4 && job.states == 16) {
+        run_sized<4, 16, 8>(job);
     } else if (job.states >= 8) {
         run_sized<0, 0, 8>(job);
     } else if (job.states == 4) {

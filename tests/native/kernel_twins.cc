@@ -1,6 +1,7 @@
 // Compares each vector kernel with its plain twin, on every instruction set that this processor
 // has. Prints "target kernel worst-relative-error" lines, which test_kernels.py judges.
 #include "dsss/kernels.h"
+#include "equalizer/run_kernels.h"
 #include "equalizer/trellis.h"
 
 #include <hwy/targets.h>
@@ -125,6 +126,32 @@ struct Comparison {
         }
     }
 
+    void run_passes(std::size_t count) {
+        constexpr std::size_t taps = 5;
+        const std::vector<Sample> samples = noise(count + taps, 1);
+        const std::vector<float> parts = reals(4 * (count + taps), -1);
+        const equalizer::In a{parts.data(), &parts[count + taps]};
+        const equalizer::In b{a.imag + count + taps, a.imag + 2 * (count + taps)};
+        std::vector<float> fast(2 * count);
+        std::vector<float> slow(2 * count);
+        const equalizer::Out fast_out{fast.data(), fast.data() + count};
+        const equalizer::Out slow_out{slow.data(), slow.data() + count};
+        const auto compare = [&](const char* kernel) {
+            for (std::size_t n = 0; n < fast.size(); ++n) {
+                note(kernel, std::abs(fast[n] - slow[n]));
+            }
+        };
+        equalizer::rotate(samples.data(), count, {0.3, -0.8}, 0.21, 0.9F, fast_out);
+        equalizer::plain::rotate(samples.data(), count, {0.3, -0.8}, 0.21, 0.9F, slow_out);
+        compare("rotate");
+        equalizer::add_filtered(a, b, samples.data(), taps, count, fast_out);
+        equalizer::plain::add_filtered(a, b, samples.data(), taps, count, slow_out);
+        compare("add_filtered");
+        note("correlate_parts", std::abs(equalizer::correlate(a, b, count) -
+                                         equalizer::plain::correlate(a, b, count)) /
+                                    std::sqrt(count + 1.0));
+    }
+
     void power(std::size_t count) {
         const std::vector<Sample> values = noise(count, 50);
         std::vector<float> fast(count, 1);
@@ -150,6 +177,9 @@ int main() {
             for (const double level : {1e-25, 1.0, 1e25}) {
                 comparison.conditioning(count, level);
             }
+        }
+        for (std::size_t count = 0; count < 500; count += count < 40 ? 1 : 57) {
+            comparison.run_passes(count);
         }
         for (const std::size_t points : {2, 4, 8}) {
             for (std::size_t states = 1; states <= 256; states *= points) {

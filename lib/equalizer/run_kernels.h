@@ -1,0 +1,37 @@
+// The passes over a run of samples that surround the trellis. Complex values have their parts
+// apart.
+#pragma once
+
+#include <complex>
+#include <cstddef>
+
+namespace gr::bayes::equalizer {
+
+template <typename Part>
+struct PartsAt {
+    Part* real;
+    Part* imag;
+};
+using In = PartsAt<const float>;
+using Out = PartsAt<float>;
+
+/// out[k] = samples[k] * first * exp(j * turn * k), with each part kept within `limit`.
+void rotate(const std::complex<float>* samples, std::size_t count, std::complex<double> first,
+            double turn, float limit, Out out);
+
+/// out[k] = base[k] + the sum over i of weights[i] * values[k + i]
+void add_filtered(In base, In values, const std::complex<float>* weights, std::size_t taps,
+                  std::size_t count, Out out);
+
+/// The sum of a[k] * conj(b[k]).
+std::complex<float> correlate(In a, In b, std::size_t count);
+
+namespace plain {
+void rotate(const std::complex<float>* samples, std::size_t count, std::complex<double> first,
+            double turn, float limit, Out out);
+void add_filtered(In base, In values, const std::complex<float>* weights, std::size_t taps,
+                  std::size_t count, Out out);
+std::complex<float> correlate(In a, In b, std::size_t count);
+} // namespace plain
+
+} // namespace gr::bayes::equalizer
