@@ -28,6 +28,7 @@ add_library(gnuradio-bayes SHARED
     equalizer/detector.cc
     equalizer/follower.cc
     equalizer/joint_equalizer.cc
+    equalizer/linear_start.cc
     equalizer/model.cc
     equalizer/run_kernels.cc
     equalizer/trellis.cc

@@ -1,6 +1,7 @@
 #include "acquirer.h"
 
 #include "bank.h"
+#include "linear_start.h"
 
 #include <Eigen/Cholesky>
 
@@ -149,6 +150,20 @@ Acquirer::Fit Acquirer::run_bank(double noise) {
     return refined(fit);
 }
 
+Acquirer::Fit Acquirer::run_linear() {
+    Decisions decisions = decide_linearly(model_, samples_);
+    seconds_ += linear_start_seconds * samples_.size();
+    Fit best;
+    for (int strongest = 0; strongest < model_.taps; ++strongest) {
+        Fit fit{Taps(model_.taps)};
+        fit.taps[strongest] = 1;
+        solve(fit, decisions, model_.taps - 1);
+        best = strongest == 0 || fit.cost < best.cost ? fit : best;
+        std::rotate(decisions.begin(), decisions.begin() + 1, decisions.end());
+    }
+    return refined(best);
+}
+
 /// A fit that lacks a tap at one end, or has the wrong rotation for the transitions, is a local
 /// optimum that only such a jump can leave.
 void Acquirer::add_variants(std::vector<Fit>& fits) {
@@ -195,6 +210,9 @@ Channel Acquirer::acquire(const Sample* samples, Index count, const std::optiona
     if (fits.empty() || !is_sure()) {
         fits.push_back(run_bank(0.01));
         fits.push_back(run_bank(0.1));
+        if (model_.size > 2 && count >= 64) {
+            fits.push_back(run_linear());
+        }
         add_variants(fits);
     }
 

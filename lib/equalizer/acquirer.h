@@ -1,7 +1,8 @@
 // Learns the channel from one stretch of samples.
 //
-// The bank gives first decisions. Least squares and the detector then take turns to improve the
-// channel and the decisions, from that start and from its shifts, and the best fit wins.
+// The bank gives first decisions, and beyond two points so does a linear filter. Least squares and
+// the detector then take turns to improve the channel and the decisions, from those starts and from
+// their shifts, and the best fit wins.
 #pragma once
 
 #include "detector.h"
@@ -36,6 +37,7 @@ private:
     };
 
     Fit run_bank(double noise);
+    Fit run_linear();
     void solve(Fit& fit, const Decisions& decisions, Index first) const;
     void fit_turn(Fit& fit, const Decisions& decisions, Index first) const;
     [[nodiscard]] Complex predicted(const Fit& fit, const Decisions& decisions, Index k) const;

@@ -75,6 +75,7 @@ void Detector::detect(const Planes& samples, Index wanted, const Taps& taps, dou
         run_full(samples, wanted, taps, noise, earlier);
     } else {
         run_reduced(samples, wanted, taps, noise, earlier);
+        add_single_errors(samples, wanted, taps, earlier);
     }
     decisions_.resize(wanted);
     log_odds_.resize(wanted);
@@ -160,6 +161,39 @@ void Detector::run_reduced(const Planes& samples, Index wanted, const Taps& taps
     }
     for (Index k = std::max<Index>(samples.size() - oldest, 0); k < wanted; ++k) {
         decide(k, samples.size() - 1 - k);
+    }
+}
+
+/// The rivals of a symbol have mostly left the reduced search by the time it is decided, which would
+/// make noise look sure. The path that differs in that symbol alone is always a rival.
+void Detector::add_single_errors(const Planes& samples, Index wanted, const Taps& taps,
+                                 const Decisions& earlier) {
+    const Index older = model_.taps - 1;
+    Decisions path = earlier;
+    path.resize(older);
+    std::vector<Complex> errors(wanted);
+    for (Index k = 0; k < wanted; ++k) {
+        const float* costs = &costs_[k * model_.size];
+        path.push_back(std::min_element(costs, costs + model_.size) - costs);
+        errors[k] = samples[k];
+        for (Index i = 0; i <= older; ++i) {
+            errors[k] -= taps[i] * model_.points[path[older + k - i]];
+        }
+    }
+    for (Index k = earlier.empty() ? older : 0; k + older < wanted; ++k) {
+        Complex pull;
+        for (Index i = 0; i <= older; ++i) {
+            pull += std::conj(taps[i]) * errors[k + i];
+        }
+        const unsigned chosen = path[older + k];
+        for (unsigned point = 0; point < model_.size; ++point) {
+            const Complex change = model_.points[point] - model_.points[chosen];
+            const double rise = energy(taps) * std::norm(change) - 2 * (pull * std::conj(change)).real();
+            float& cost = costs_[k * model_.size + point];
+            if (point != chosen && model_.costs.empty()) {
+                cost = std::min(cost, static_cast<float>(std::max(rise, 1e-9)));
+            }
+        }
     }
 }
 

@@ -46,6 +46,8 @@ private:
                   const Decisions& earlier);
     void run_reduced(const Planes& samples, Index wanted, const Taps& taps, double noise,
                      const Decisions& earlier);
+    void add_single_errors(const Planes& samples, Index wanted, const Taps& taps,
+                           const Decisions& earlier);
 
     const Model& model_;
     std::size_t states_;

@@ -13,13 +13,17 @@ from scipy import fft
 Values = NDArray[Any]
 
 
+def tapered(cut: Values) -> Values:
+    """Frames of shape (kinds, frames, length)."""
+    cut = cut * np.hanning(cut.shape[-1] + 1)[:-1] ** 0.5
+    # Each frame is scaled by itself, so that single precision serves at any level.
+    peak = np.abs(cut).max(axis=(0, 2), keepdims=True).astype(float)
+    return np.asarray(cut / np.maximum(peak, 1e-300), np.complex64)
+
+
 def frames(values: Values, centres: Values, length: int) -> Values:
     """Tapered frames along the last axis, which becomes two."""
-    cut = sliding_window_view(values, length, axis=-1)[..., centres - length // 2, :]
-    tapered = cut * np.hanning(length + 1)[:-1] ** 0.5
-    # Each frame is scaled by itself, so that single precision serves at any level.
-    peak = np.abs(tapered).max(axis=(0, 2), keepdims=True)
-    return np.asarray(tapered / np.maximum(peak, 1e-300), np.complex64)
+    return tapered(sliding_window_view(values, length, axis=-1)[..., centres - length // 2, :])
 
 
 @dataclass(frozen=True)
@@ -39,7 +43,8 @@ def strongest_lines(cut: Values, reach: float, chirps: Values) -> Lines:
     time, size = np.arange(length) - length // 2, 2 * length
     bends = np.exp(-1j * np.pi * chirps[:, None] * time**2).astype(np.complex64)
     side = min(int(reach * size) + 2, length - 1)
-    spectra = fft.fft(cut[:, :, None] * bends, size)[..., np.arange(-side, side + 1)]
+    spectra = fft.fft(cut[:, :, None] * bends, size)
+    spectra = np.concatenate([spectra[..., -side:], spectra[..., : side + 1]], axis=-1)
     power = (spectra.real**2 + spectra.imag**2).sum(axis=0)
     inner = power[..., 1:-1].reshape(power.shape[0], -1)
     chirp, place = np.divmod(inner.argmax(axis=1), 2 * side - 1)
