@@ -198,3 +198,13 @@ def test_the_block_gives_the_same_in_any_chunks_with_each_tag_once(chunk, bank_o
 def test_what_cannot_be_served_is_refused_with_the_limit(modulation, options, cause):
     with pytest.raises(ValueError, match=cause):
         bayes.joint_equalizer(modulation, **options)
+
+
+def test_the_reduced_search_is_unsure_of_noise_and_sure_of_a_signal():
+    rng = np.random.default_rng(0)
+    _, samples = mp.send([1, 0.5j], 2000, 28, rng, "8psk")
+    on_signal, on_noise = (
+        np.median(bayes.equalize(each, "8psk", taps=4).log_odds)
+        for each in (samples, noise(2000, rng))
+    )
+    assert on_noise < 10 < 20 < on_signal

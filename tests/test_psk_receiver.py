@@ -1,7 +1,9 @@
+import json
+
 import numpy as np
 import pmt
 import pytest
-from gnuradio import bayes
+from gnuradio import bayes, blocks, gr
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from matplotlib.image import imread
@@ -63,6 +65,8 @@ def test_an_hf_modems_known_symbols_come_out_right(recordings, truth, tmp_path):
         ("bpsk", mp.PUBLISHED[:4], 18),
         ("qpsk", [1, 0.6j], 20),
         ("qpsk", [1, 0.9], 22),
+        ("qpsk", [1, 0.9j], 22),
+        ("qpsk", mp.NULL_3, 25),
         ("8psk", [1, 0.2j], 25),
     ],
 )
@@ -77,6 +81,37 @@ def test_a_burst_in_noise_with_rate_and_carrier_errors_is_received(modulation, t
     # 8PSK's weak carrier line may need the equalizer's second try, which comes after 288 symbols.
     first = 300 if modulation == "8psk" else 30
     assert mp.best_errors(symbols, sent[first:-30], modulation).sum() <= 3
+
+
+@pytest.mark.parametrize("echo", [0.5j, 0.9, 0.9j])
+def test_8psk_from_samples_is_received_through_a_strong_echo(echo):
+    sent, samples = mp.waveform([1, echo], 3000, 27, np.random.default_rng(1), "8psk", 0.005, 0.1)
+    symbols = mp.receive_psk(samples, 5000, 1000, "8psk")
+    assert mp.best_errors(symbols, sent[30:-30], "8psk").mean() < 0.002
+
+
+def test_a_flowgraph_can_be_run_a_second_time():
+    _, samples = mp.waveform([1], 1500, 20, np.random.default_rng(0), "bpsk")
+    graph, source, sink = gr.top_block(), blocks.vector_source_c(samples), blocks.vector_sink_c()
+    graph.connect(source, bayes.psk_receiver(5, 1, taps=1), sink)
+    graph.run()
+    first = np.array(sink.data())
+    source.rewind()
+    sink.reset()
+    graph.run()
+    assert mp.wrong(mp.decide(np.array(sink.data()))[20:-20], mp.decide(first)[20:-20]).sum() == 0
+
+
+@pytest.mark.parametrize("each", [1, 4])
+def test_a_simulated_signal_gives_back_the_symbols_in_its_truth(tmp_path, each):
+    words = ("--modulation", "qpsk", "--echoes", "0.6,0.8j", "--samples-per-symbol", each)
+    (made,) = rows("simulate", "-o", tmp_path / "a", *words, "--symbols", 3000, "psk")
+    words = ("--symbol-rate", 9600, "--modulation", "qpsk", "-o", tmp_path / "a.cf32")
+    (result,) = rows("equalize", made["path"], *words)
+    known = json.loads((tmp_path / "a.sigmf-meta").read_text())["annotations"][0]["bayes:symbols"]
+    symbols, sent = np.fromfile(tmp_path / "a.cf32", np.complex64), np.array(list(known), int)
+    assert mp.best_errors(symbols, sent[10:-10], "qpsk").sum() == 0
+    assert result["snr_db"] == pytest.approx(18, abs=1.5)
 
 
 @settings(max_examples=8)

@@ -164,8 +164,8 @@ void Detector::run_reduced(const Planes& samples, Index wanted, const Taps& taps
     }
 }
 
-/// The rivals of a symbol have mostly left the reduced search by the time it is decided, which would
-/// make noise look sure. The path that differs in that symbol alone is always a rival.
+/// The rivals of a symbol have mostly left the reduced search by the time it is decided, which
+/// would make noise look sure. The path that differs in that symbol alone is always a rival.
 void Detector::add_single_errors(const Planes& samples, Index wanted, const Taps& taps,
                                  const Decisions& earlier) {
     const Index older = model_.taps - 1;
@@ -188,7 +188,8 @@ void Detector::add_single_errors(const Planes& samples, Index wanted, const Taps
         const unsigned chosen = path[older + k];
         for (unsigned point = 0; point < model_.size; ++point) {
             const Complex change = model_.points[point] - model_.points[chosen];
-            const double rise = energy(taps) * std::norm(change) - 2 * (pull * std::conj(change)).real();
+            const double rise =
+                energy(taps) * std::norm(change) - 2 * (pull * std::conj(change)).real();
             float& cost = costs_[k * model_.size + point];
             if (point != chosen && model_.costs.empty()) {
                 cost = std::min(cost, static_cast<float>(std::max(rise, 1e-9)));

@@ -72,7 +72,10 @@ def _leave(status: int, message: str = "") -> int:
 def main() -> int:
     logging.basicConfig(format="gr_bayes: warning: %(message)s", level=logging.WARNING)
     try:
-        arguments = _parser().parse_args(_join_negative_values(sys.argv[1:]))
+        words = _join_negative_values(sys.argv[1:])
+        if words[:1] == ["simulate"]:
+            words[1:] = simulate.with_kind_first(words[1:])
+        arguments = _parser().parse_args(words)
         _keep_stdout_for_results()
         arguments.run(arguments)
     except ValueError as error:

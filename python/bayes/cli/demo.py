@@ -18,7 +18,7 @@ from .arguments import count, number, picture
 from .dsss_messages import Message, Traces, decode
 from .flowgraph import run_receiver
 from .report import Report, printable
-from .simulate import text_bits
+from .simulate.dsss import text_bits
 
 _CODE, _CHIPS = "prbs9", 511
 _CHIP_RATE, _SAMPLE_RATE = 1e6, 2.4e6

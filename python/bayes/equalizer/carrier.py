@@ -126,7 +126,9 @@ class SymbolCarrier:
         return strongest_lines(tapered(powers[None]), 0.5, self._chirps)
 
     def _frequencies(self, piece: Signal, rough: Values) -> Values:
-        centres = self._margin + self._HOP * np.arange(-self._REACH, STEP // self._HOP + self._REACH + 1)
+        centres = self._margin + self._HOP * np.arange(
+            -self._REACH, STEP // self._HOP + self._REACH + 1
+        )
         # With the rough carrier gone, the line is far from the ends of the spectrum.
         guess = rough[np.clip(centres, self._margin, self._margin + STEP - 1)]
         cut = sliding_window_view(piece, self._LENGTH)[centres - self._LENGTH // 2]
@@ -153,9 +155,13 @@ class SymbolCarrier:
 
     def process(self, symbols: Signal, rough: Values, last: bool) -> Signal:
         """`rough` is the carrier at each symbol, in cycles a symbol."""
-        pieces = zip(self._symbols.pieces(symbols, last), self._rough.pieces(rough, last), strict=True)
+        pieces = zip(
+            self._symbols.pieces(symbols, last), self._rough.pieces(rough, last), strict=True
+        )
         parts = []
         for (piece, real), (near, _) in pieces:
             near = np.pad(near.real[: self._margin + real], (0, STEP - real), "edge")
-            parts.append(self._mixer.mix(piece[self._margin :][:real], self._frequencies(piece, near)))
+            parts.append(
+                self._mixer.mix(piece[self._margin :][:real], self._frequencies(piece, near))
+            )
         return joined(parts)

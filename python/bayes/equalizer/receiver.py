@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -23,15 +24,22 @@ _KEPT: list[gr.basic_block] = []
 class _SymbolSampler(gr.basic_block):
     """The front end as a block. A tag moves to the symbol nearest its sample."""
 
-    def __init__(self, front_end: Any, half_symbol: float, real: bool) -> None:
+    def __init__(self, make_front_end: Callable[[], Any], half_symbol: float, real: bool) -> None:
         super().__init__("symbol_sampler", [np.float32 if real else np.complex64], [np.complex64])
         self.set_tag_propagation_policy(gr.TPP_DONT)
         self.message_port_register_out(_STATUS)
-        self._front_end, self._half_symbol = front_end, half_symbol
+        self._make_front_end, self._half_symbol = make_front_end, half_symbol
+        self._front_end, self._origin = make_front_end(), 0
         self._ready: NDArray[Any] = np.zeros(0)
         self._tags: deque[Any] = deque()
         self._made, self._ended = 0, False
         _KEPT.append(self)
+
+    def start(self) -> bool:
+        if self._ended:
+            self._front_end, self._ended = self._make_front_end(), False
+            self._origin, self._made = self.nitems_read(0), self.nitems_written(0)
+        return True
 
     def forecast(self, _room: int, _inputs: int) -> list[int]:
         # With nothing asked for, the scheduler keeps calling after the input has ended.
@@ -44,6 +52,7 @@ class _SymbolSampler(gr.basic_block):
         self._tags.extend(sorted(tags, key=lambda tag: tag.offset))
         self._ready, times = self._front_end.process(samples, self._ended)
         self.consume(0, samples.size)
+        times = times + self._origin
         total = self._made + times.size
         while self._tags and total and (self._ended or times.size):
             place = int(np.searchsorted(times, self._tags[0].offset - self._half_symbol))
@@ -105,7 +114,7 @@ class psk_receiver(gr.hier_block2):
             rate, baud, offset, excess = map(
                 real_number, names, (sample_rate, symbol_rate, offset_hz, rolloff)
             )
-            front_end = FrontEnd(rate, baud, offset, excess, len(points_of(modulation)))
+            front_end = partial(FrontEnd, rate, baud, offset, excess, len(points_of(modulation)))
             self._first = _SymbolSampler(front_end, rate / baud / 2, real)
         elif offset_hz != 0:
             raise ValueError("offset_hz must be 0 when the input has one sample a symbol")

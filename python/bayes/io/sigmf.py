@@ -94,7 +94,13 @@ def open_pair(path: Path) -> Recording:
 
 
 def write(
-    path: Path, blocks: Iterable[Samples], rate: float, *, real: bool, truth: dict[str, Any]
+    path: Path,
+    blocks: Iterable[Samples],
+    rate: float,
+    *,
+    real: bool,
+    truth: dict[str, Any],
+    channels: int = 1,
 ) -> int:
     """Writes 32-bit floats, with `truth` as one annotation. Returns the number of samples."""
     meta, data = pair(path)
@@ -102,12 +108,13 @@ def write(
     with replacing(meta) as meta_file, replacing(data) as data_file:
         for block in blocks:
             data_file.write(block.astype("<f4" if real else "<c8").tobytes())
-            count += block.size
+            count += block.size // channels
         annotation = {"core:sample_start": 0, "core:sample_count": count}
         document = {
             "global": {
                 "core:datatype": "rf32_le" if real else "cf32_le",
                 "core:sample_rate": rate,
+                **({"core:num_channels": channels} if channels > 1 else {}),
                 "core:version": "1.0.0",
                 "core:recorder": "gr-bayes",
                 "core:extensions": [_EXTENSION],

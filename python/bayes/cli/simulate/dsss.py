@@ -1,30 +1,25 @@
-"""Make a test signal as SigMF, with the truth in its annotations."""
+"""A spread-spectrum link, for `acquire` and `despread`."""
 
 from __future__ import annotations
 
 import argparse
 import math
-import shutil
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..codes import Code, code
-from ..dsss.settings import LONGEST_SEARCHED
-from ..dsss.simulation import Simulation
-from ..io import sigmf
-from ..io.output import check_writable
-from .arguments import add_signal, count, number, positive
-from .report import Report, with_progress
+from ...codes import Code, code
+from ...dsss.settings import LONGEST_SEARCHED
+from ...dsss.simulation import Simulation
+from ..arguments import add_signal, count, number, positive
+from ..report import Report
+from .saving import save
 
 _MOST_SYMBOLS = 10_000_000
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument
-    add("kind", nargs="?", choices=["dsss"], default="dsss", help="the receiver that it is for")
-    add("-o", "--output", type=Path, required=True, metavar="NAME", help="gives NAME.sigmf-*")
     add_signal(parser, default_code="lfsr:7,6")
     add = parser.add_mutually_exclusive_group().add_argument
     add("--symbols", type=count, default=1000, metavar="N", help="random bits (default: 1000)")
@@ -37,7 +32,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--clock-ppm", type=number, default=0.0, metavar="PPM", help="chip clock error")
     add("--delay", type=count, default=100, metavar="SAMPLES", help="of noise (default: 100)")
     add("--real", action="store_true", help="real samples, with the signal at --offset")
-    add("--seed", type=count, default=0, metavar="N", help="default: 0")
 
 
 def text_bits(text: str) -> NDArray[np.uint8]:
@@ -88,23 +82,10 @@ def _simulation(arguments: argparse.Namespace) -> Simulation:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    if str(arguments.output) == "-":
-        raise ValueError("SigMF is two files, and cannot go to standard output: give -o a name")
     link = _simulation(arguments)
-    meta, data = sigmf.pair(arguments.output)
-    for path in (meta, data):
-        check_writable(path, [Path(arguments.code.removeprefix("file:"))])
-    size, free = (
-        link.samples * (4 if link.real else 8),
-        shutil.disk_usage(data.resolve().parent).free,
-    )
-    if size > free:
-        raise ValueError(f"{data} would take {size / 1e9:.3g} GB, and {free / 1e9:.3g} GB are free")
-
-    blocks = with_progress(link.blocks(), link.samples)
-    truth = link.truth()
-    samples = sigmf.write(meta, blocks, link.sample_rate, real=link.real, truth=truth)
+    truth, inputs = link.truth(), [Path(arguments.code.removeprefix("file:"))]
+    signal = (link.blocks(), link.samples, link.sample_rate, truth)
+    row = save(arguments.output, *signal, real=link.real, inputs=inputs)
     del truth["bits"]
     columns = {"samples": ">10", "rate": ">10", "chip_rate": ">10", "cn0_dbhz": ">8", "path": ""}
-    row = {"path": str(meta), "samples": samples, "rate": link.sample_rate}
     Report(arguments.json, columns).write(row | truth)
