@@ -234,7 +234,7 @@ def speed() -> Table:
     bayes.psk_receiver(5, 1)  # loads scipy
     start = time.process_time()
     count = mp.receive_psk(waveform, 5, 1).size
-    rates["`psk_receiver`, 5 samples a symbol"] = count / (time.process_time() - start)
+    rates["`psk_receiver`, BPSK, 5 samples a symbol"] = count / (time.process_time() - start)
     yield "Block", "M symbols a CPU second", "First row over this"
     for name, rate in rates.items():
         yield name, f"{rate / 1e6:.2f}", f"{ours / rate:.1f} x"
