@@ -5,6 +5,7 @@ add_library(gnuradio-bayes SHARED
     blocks/joint_equalizer_block.cc
     blocks/markov_filter_block.cc
     blocks/prbs_ber_block.cc
+    blocks/pseudo_bayes_filter_block.cc
     blocks/spreader_block.cc
     codes/code.cc
     dsss/acquisition.cc
@@ -41,7 +42,9 @@ add_library(gnuradio-bayes SHARED
     sync/ordered_statistics.cc
     sync/sequential.cc
     sync/state_finder.cc
-    sync/suggest.cc)
+    sync/suggest.cc
+    telemetry/filter.cc
+    telemetry/plan.cc)
 target_include_directories(gnuradio-bayes PUBLIC "${PROJECT_SOURCE_DIR}/include" PRIVATE .)
 target_link_libraries(gnuradio-bayes
     PUBLIC gnuradio::gnuradio-runtime

@@ -10,13 +10,13 @@
 
 namespace gr::bayes {
 
-inline bool upstream_done(const gr::block& block) {
-    return block.detail()->input(0)->done();
+inline bool upstream_done(const gr::block& block, unsigned port = 0) {
+    return block.detail()->input(port)->done();
 }
 
 /// Ask before consuming anything.
-inline bool input_exhausted(const gr::block& block) {
-    const auto reader = block.detail()->input(0);
+inline bool input_exhausted(const gr::block& block, unsigned port = 0) {
+    const auto reader = block.detail()->input(port);
     const gr::thread::scoped_lock lock(*reader->mutex());
     return reader->done() && reader->items_available() == 0;
 }

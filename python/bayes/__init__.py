@@ -12,6 +12,10 @@ from .io.sources import read
 from .sync.blocks import code_sync, markov_filter, prbs_ber
 from .sync.estimators import CodeLock, count_errors, markov_log_odds, synchronize
 from .sync.identify import Identity, identify
+from .telemetry.blanker import blank_impulses
+from .telemetry.blocks import impulse_blanker, pseudo_bayes_filter
+from .telemetry.models import LinearModel
+from .telemetry.record import Filtered, filter_values
 
 __version__ = "0.1.0"
 
@@ -22,8 +26,11 @@ __all__ = [
     "DsssEvent",
     "DsssReceiver",
     "Equalized",
+    "Filtered",
     "Identity",
+    "LinearModel",
     "acquire",
+    "blank_impulses",
     "code",
     "code_set",
     "code_source",
@@ -31,11 +38,14 @@ __all__ = [
     "count_errors",
     "dsss_receiver",
     "equalize",
+    "filter_values",
     "identify",
+    "impulse_blanker",
     "joint_equalizer",
     "markov_filter",
     "markov_log_odds",
     "prbs_ber",
+    "pseudo_bayes_filter",
     "psk_receiver",
     "read",
     "spread",

@@ -6,6 +6,7 @@
 #include <gnuradio/bayes/equalizer.h>
 #include <gnuradio/bayes/spreader.h>
 #include <gnuradio/bayes/sync.h>
+#include <gnuradio/bayes/telemetry.h>
 #include <gnuradio/block.h>
 #include <gnuradio/sync_block.h>
 
@@ -75,6 +76,18 @@ class joint_equalizer : virtual public gr::block {
 public:
     using sptr = std::shared_ptr<joint_equalizer>;
     static sptr make(const EqualizerSettings& settings);
+};
+
+/// A float vector of measurements in. Out come their estimates and, optionally, the standard
+/// deviations, the probability of an impulse and the state. Real steps and the noise levels are
+/// reported as tags and on the port `status`.
+class pseudo_bayes_filter : virtual public gr::block {
+public:
+    using sptr = std::shared_ptr<pseudo_bayes_filter>;
+    static sptr make(const TelemetrySettings& settings);
+
+    /// As PseudoBayesFilter::retune(). Safe from any thread.
+    virtual void retune(const TelemetrySettings& settings) = 0;
 };
 
 } // namespace gr::bayes

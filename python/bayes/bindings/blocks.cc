@@ -22,6 +22,9 @@ void bind_blocks(py::module_& module) {
         .def(py::init(&markov_filter::make))
         .def("set_trust", &markov_filter::set_trust, py::arg("trust"));
     BlockClass<joint_equalizer>(module, "joint_equalizer").def(py::init(&joint_equalizer::make));
+    BlockClass<pseudo_bayes_filter>(module, "pseudo_bayes_filter")
+        .def(py::init(&pseudo_bayes_filter::make))
+        .def("_retune", &pseudo_bayes_filter::retune, py::call_guard<py::gil_scoped_release>());
     BlockClass<code_sync>(module, "code_sync").def(py::init(&code_sync::make));
     BlockClass<prbs_ber>(module, "prbs_ber")
         .def(py::init(&prbs_ber::make))
@@ -39,5 +42,6 @@ PYBIND11_MODULE(_native, module) {
     bind_estimators(module);
     bind_sync(module);
     bind_equalizer(module);
+    bind_telemetry(module);
     bind_blocks(module);
 }

@@ -8,71 +8,43 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-import pmt
 from gnuradio import blocks, gr
 from numpy.typing import NDArray
 
-from .. import _native
 from ..checks import real_number
+from ..delayed_block import DelayedBlock
 from .joint import joint_equalizer, points_of
 
-_STATUS = pmt.intern("status")
-# A flowgraph does not own its Python blocks, and crashes if one is collected.
-_KEPT: list[gr.basic_block] = []
 
-
-class _SymbolSampler(gr.basic_block):
+class _SymbolSampler(DelayedBlock):
     """The front end as a block. A tag moves to the symbol nearest its sample."""
 
     def __init__(self, make_front_end: Callable[[], Any], half_symbol: float, real: bool) -> None:
+        front_end = make_front_end()
         super().__init__("symbol_sampler", [np.float32 if real else np.complex64], [np.complex64])
         self.set_tag_propagation_policy(gr.TPP_DONT)
-        self.message_port_register_out(_STATUS)
         self._make_front_end, self._half_symbol = make_front_end, half_symbol
-        self._front_end, self._origin = make_front_end(), 0
-        self._ready: NDArray[Any] = np.zeros(0)
+        self._front_end, self._origin, self._made = front_end, 0, 0
         self._tags: deque[Any] = deque()
-        self._made, self._ended = 0, False
-        _KEPT.append(self)
 
-    def start(self) -> bool:
-        if self._ended:
-            self._front_end, self._ended = self._make_front_end(), False
-            self._origin, self._made = self.nitems_read(0), self.nitems_written(0)
-        return True
+    def begin(self) -> None:
+        self._front_end = self._make_front_end()
+        self._origin, self._made = self.nitems_read(0), self.nitems_written(0)
 
-    def forecast(self, _room: int, _inputs: int) -> list[int]:
-        # With nothing asked for, the scheduler keeps calling after the input has ended.
-        busy = self._ready.size or self._ended or _native.upstream_done(self.gateway)
-        return [0 if busy else 1]
-
-    def _take(self, samples: NDArray[Any]) -> None:
-        self._ended = _native.input_exhausted(self.gateway)
-        tags = self.get_tags_in_window(0, 0, samples.size)
+    def take(self, inputs: Sequence[NDArray[Any]], last: bool) -> Sequence[NDArray[Any]]:
+        tags = self.get_tags_in_window(0, 0, inputs[0].size)
         self._tags.extend(sorted(tags, key=lambda tag: tag.offset))
-        self._ready, times = self._front_end.process(samples, self._ended)
-        self.consume(0, samples.size)
+        symbols, times = self._front_end.process(inputs[0], last)
         times = times + self._origin
         total = self._made + times.size
-        while self._tags and total and (self._ended or times.size):
+        while self._tags and total and (last or times.size):
             place = int(np.searchsorted(times, self._tags[0].offset - self._half_symbol))
-            if place == times.size and not self._ended:
+            if place == times.size and not last:
                 break
             tag = self._tags.popleft()
             self.add_item_tag(0, min(self._made + place, total - 1), tag.key, tag.value, tag.srcid)
         self._made = total
-
-    def general_work(self, inputs: Sequence[NDArray[Any]], outputs: Sequence[NDArray[Any]]) -> int:
-        try:
-            if not self._ready.size and not self._ended:
-                self._take(inputs[0])
-        # An exception that leaves work() hangs the flowgraph.
-        except Exception as error:
-            self._ended = True
-            self.message_port_pub(_STATUS, pmt.to_pmt({"event": "error", "message": repr(error)}))
-        count = min(self._ready.size, outputs[0].size)
-        outputs[0][:count], self._ready = self._ready[:count], self._ready[count:]
-        return -1 if self._ended and not count else count
+        return [symbols]
 
 
 class psk_receiver(gr.hier_block2):

@@ -1,0 +1,346 @@
+// Runs the filter, and tells a real step from a run of wild samples.
+//
+// A rejected sample starts a rival filter, which believes that the state has jumped there. Wild
+// samples do not agree with each other, or they end. A rival that goes on explaining the samples
+// takes over, so the filter is never locked out.
+#pragma once
+
+#include "learner.h"
+#include "smoother.h"
+
+namespace gr::bayes::telemetry {
+
+class AnyTracker {
+public:
+    virtual ~AnyTracker() = default;
+    virtual void process(const double* values, const double* intervals, std::size_t count,
+                         TelemetryOutput& output) = 0;
+    /// Gives results for missing samples that came before the start.
+    virtual void lead_in(const double* intervals, std::size_t count, TelemetryOutput& output) = 0;
+    virtual void flush(TelemetryOutput& output) = 0;
+
+    Noise noise;
+    std::int64_t next_sample = 0;
+    std::optional<double> score; ///< the log-likelihood, if it is wanted
+};
+
+template <int N, int M>
+class Tracker final : public AnyTracker {
+public:
+    using Model = Space<N, M>;
+    using Belief = typename Model::Belief;
+    using Sample = typename Model::Sample;
+    using Values = typename Model::Values;
+    using Entry = typename Smoother<N, M>::Entry;
+
+    /// The covariance is stored row by row.
+    Tracker(const Plan& plan, const Noise& first_noise, const std::vector<double>& state,
+            const std::vector<double>& covariance)
+        : plan_(plan), space_(plan) {
+        const auto states = plan.model.states;
+        noise = first_noise;
+        main_ = {Model::template filled<typename Model::State>(state, states, 1),
+                 Model::template filled<typename Model::Square>(covariance, states, states)};
+        rival_.belief = main_;
+        drift_.setZero(states);
+        last_weights_ = noise.rates;
+        anchor_ = space_.c.lazyProduct(main_.x);
+        before_.fill(Values::Constant(space_.c.rows(), std::numeric_limits<double>::quiet_NaN()));
+        if (plan.settings.lag > 0) {
+            smoother_.emplace(plan, main_);
+        }
+    }
+
+    void lead_in(const double* intervals, std::size_t count, TelemetryOutput& output) override {
+        double distance = 0;
+        for (std::size_t k = 1; k <= count; ++k) {
+            distance += intervals[k];
+        }
+        for (std::size_t k = 0; k < count; ++k) {
+            Belief belief = main_;
+            space_.move_to(distance);
+            space_.predict(belief, noise.process);
+            space_.write({main_.x, belief.p}, 0, plan_, output);
+            distance = std::max(distance - intervals[k + 1], 0.0);
+        }
+    }
+
+    void process(const double* values, const double* intervals, std::size_t count,
+                 TelemetryOutput& output) override {
+        const TelemetrySettings& settings = plan_.settings;
+        learning_ = settings.learn_noise || settings.learn_process || settings.learn_rates ||
+                    settings.learn_sizes;
+        persistence_ = 1 - 1 / settings.burst_length;
+        for (std::size_t k = 0; k < count; ++k, ++next_sample) {
+            const double interval = intervals != nullptr ? intervals[k] : 1;
+            step(space_.read(values + k * space_.c.rows(), interval), output);
+        }
+    }
+
+    void flush(TelemetryOutput& output) override {
+        if (smoother_) {
+            smoother_->give(true, output);
+        }
+    }
+
+private:
+    /// The log-odds against a step beginning at any one sample.
+    static constexpr double enough_evidence = 12;
+
+    struct Rival {
+        Belief belief;
+        bool alive = false;
+        std::int64_t first_sample = 0;
+        std::int64_t agreed = 0;
+        int misses = 0;        ///< in a row
+        double evidence = 0;   ///< log-likelihood, less the main filter's
+        double credit = 0;     ///< the part of that which the score counts
+        double first_size = 0; ///< of the innovation that started it
+        bool gradual = false;  ///< the samples drew away, where a burst would have leapt
+        double precision = 0;  ///< of the latest sample
+    };
+
+    EIGEN_ALWAYS_INLINE void step(const Sample& sample, TelemetryOutput& output) {
+        space_.move_to(sample.interval);
+        space_.predict(main_, noise.process);
+        if (learning_) {
+            drift_ = space_.a.lazyProduct(drift_).eval();
+        }
+        if (rival_.alive) {
+            space_.predict(rival_.belief, noise.process);
+        }
+        since_accepted_ += sample.interval;
+        since_present_ += sample.interval;
+        if (sample.count == 0) {
+            give({sample, noise}, 0, output);
+            return;
+        }
+        if (since_present_ > plan_.settings.longest_burst + 1) {
+            begin_stretch(next_sample, 0);
+        }
+        since_present_ = 0;
+        const bool lost = is_lost();
+        if (lost) {
+            space_.jump(main_, sample, noise.measurement);
+            drift_.setZero();
+            rival_.alive = false;
+        }
+        if (lost || rival_.alive || learning_ || smoother_ || score || plan_.most_change > 0) {
+            judge(sample, lost, output);
+            return;
+        }
+        // The usual case, kept short.
+        const Belief predicted = main_;
+        const Verdict verdict = space_.update(main_, sample, noise, prior());
+        last_weights_ = verdict.weights;
+        if (verdict.accepted()) {
+            note_accepted();
+        } else {
+            start_rival(predicted, sample, verdict);
+        }
+        space_.write(main_, 1 - verdict.weights[0], plan_, output);
+    }
+
+    EIGEN_DONT_INLINE void judge(const Sample& sample, bool lost, TelemetryOutput& output) {
+        Entry entry{sample, noise};
+        entry.noise.rates = prior();
+        entry.jump = lost;
+        const Belief predicted = main_;
+        const auto drift = drift_;
+        const bool changed = sample.y != before_[0];
+        Lesson lesson;
+        Verdict verdict =
+            space_.template update<true>(main_, sample, noise, entry.noise.rates, &lesson, &drift_);
+        if (score && changed) {
+            *score += verdict.log_likelihood();
+        }
+        const bool reachable = is_reachable(sample);
+        const bool claimed = rival_.alive && contest(predicted, sample, verdict, changed);
+        entry.barred = noise.count > 1 && !lost && (claimed || !reachable);
+        if (entry.barred) {
+            main_ = predicted;
+            drift_ = drift;
+            verdict.weights = {};
+            verdict.weights[noise.count - 1] = 1;
+            verdict.precision = 0;
+        }
+        last_weights_ = verdict.weights;
+        entry.precision = verdict.precision;
+        if (verdict.accepted()) {
+            limit_velocity();
+            note_accepted();
+        } else if (!rival_.alive) {
+            start_rival(predicted, sample, verdict);
+        }
+        entry.rival_precision = rival_.precision;
+        // A repeated value is held or rounded, and says nothing about the noise.
+        if (learning_ && changed && !claimed) {
+            learn(sample, verdict, entry.barred ? nullptr : &lesson);
+        }
+        before_ = {sample.y, before_[0]};
+        if (smoother_) {
+            smoother_->add(entry);
+        }
+        const bool stepped = claimed && rival_has_won(reachable);
+        if (stepped) {
+            hand_over(output);
+        }
+        finish(stepped ? 1 - rival_.precision : 1 - verdict.weights[0], output);
+    }
+
+    void give(const Entry& entry, double p_impulse, TelemetryOutput& output) {
+        if (smoother_) {
+            smoother_->add(entry);
+        }
+        finish(p_impulse, output);
+    }
+
+    void finish(double p_impulse, TelemetryOutput& output) {
+        if (smoother_) {
+            smoother_->give(false, output);
+        } else {
+            space_.write(main_, p_impulse, plan_, output);
+        }
+    }
+
+    [[nodiscard]] Weights prior() const {
+        Weights weights = noise.rates;
+        for (int j = 0; persistence_ > 0 && j < noise.count; ++j) {
+            weights[j] += persistence_ * (last_weights_[j] - weights[j]);
+        }
+        return weights;
+    }
+
+    /// After a very long gap, an update would lose all its digits.
+    [[nodiscard]] bool is_lost() const {
+        const double spread = space_.variances(main_).cwiseQuotient(space_.r.diagonal()).sum();
+        return !(spread < 1e12 * noise.measurement && std::isfinite(main_.p(0, 0) + main_.x.sum()));
+    }
+
+    [[nodiscard]] bool is_reachable(const Sample& sample) const {
+        if (plan_.most_change == 0) {
+            return true;
+        }
+        const Values margin = 6 * (noise.measurement * space_.r.diagonal()).cwiseSqrt();
+        const Values change = (sample.y - anchor_).cwiseProduct(sample.mask).cwiseAbs();
+        return (change - margin).maxCoeff() <= plan_.most_change * since_accepted_;
+    }
+
+    void limit_velocity() {
+        if constexpr (N != 1) {
+            if (space_.order > 1 && plan_.most_change > 0) {
+                main_.x[1] = std::clamp(main_.x[1], -plan_.most_change, plan_.most_change);
+            }
+        }
+    }
+
+    void note_accepted() {
+        anchor_ = space_.c.lazyProduct(main_.x);
+        since_accepted_ = 0;
+        ++stretch_accepted_;
+    }
+
+    void begin_stretch(std::int64_t first_sample, std::int64_t accepted) {
+        stretch_start_ = first_sample;
+        stretch_accepted_ = accepted;
+    }
+
+    void learn(const Sample& sample, const Verdict& verdict, const Lesson* lesson) {
+        if (sample.count == space_.c.rows()) {
+            const double bend = space_.size_of(sample.y - 2 * before_[0] + before_[1]) / 6;
+            // Values that passed through a float have about seven digits.
+            const double rounding = space_.size_of(sample.y) * 1e-14;
+            if (!std::isnan(bend)) {
+                learner_.see_bend(bend, std::min(rounding, 1e-3 * noise.measurement),
+                                  verdict.accepted());
+            }
+        }
+        learner_.learn(plan_, verdict, lesson, noise);
+    }
+
+    EIGEN_DONT_INLINE Verdict update_rival(const Sample& sample) {
+        const Verdict verdict = space_.update(rival_.belief, sample, noise, noise.rates);
+        rival_.precision = verdict.precision;
+        return verdict;
+    }
+
+    void start_rival(const Belief& predicted, const Sample& sample, const Verdict& verdict) {
+        rival_ = {predicted, true, next_sample, 1};
+        rival_.first_size = space_.size_of(space_.innovation(predicted, sample));
+        rival_.gradual = verdict.distance < 25.0 * sample.count;
+        space_.jump(rival_.belief, sample, noise.measurement);
+        update_rival(sample);
+    }
+
+    /// True if the sample is the rival's, and must be kept from the main filter.
+    bool contest(const Belief& predicted, const Sample& sample, const Verdict& of_main,
+                 bool changed) {
+        const Verdict verdict = update_rival(sample);
+        const double gain = verdict.log_likelihood() - of_main.log_likelihood();
+        const bool proven = rival_.evidence > enough_evidence;
+        rival_.evidence += gain;
+        rival_.credit += changed ? gain : 0;
+        const bool main_has_it = of_main.accepted() && is_reachable(sample);
+        if (!verdict.accepted()) {
+            rival_.alive = proven && !main_has_it && ++rival_.misses < 3;
+            return false;
+        }
+        if (main_has_it && (rival_.evidence < 0 || (!proven && rival_.agreed > 20))) {
+            rival_.alive = false;
+            return false;
+        }
+        rival_.misses = 0;
+        ++rival_.agreed;
+        const double size = space_.size_of(space_.innovation(predicted, sample));
+        rival_.gradual = rival_.gradual || size > 9 * rival_.first_size;
+        return (rival_.evidence > enough_evidence && (gain > 0 || !main_has_it)) ||
+               (!main_has_it && rival_.agreed > plan_.settings.longest_burst);
+    }
+
+    [[nodiscard]] bool rival_has_won(bool reachable) const {
+        const std::int64_t burst = plan_.settings.longest_burst;
+        const std::int64_t patience = rival_.gradual ? 0 : std::min(burst, stretch_accepted_);
+        return rival_.agreed > std::max<std::int64_t>(patience, std::min<std::int64_t>(burst, 2)) &&
+               (reachable || rival_.agreed > 10 * burst);
+    }
+
+    void hand_over(TelemetryOutput& output) {
+        const bool was_burst = !rival_.gradual && stretch_accepted_ <= plan_.settings.longest_burst;
+        if (smoother_) {
+            smoother_->backdate(next_sample + 1 - rival_.first_sample,
+                                was_burst ? rival_.first_sample - stretch_start_ : 0);
+        }
+        if (score) {
+            *score += std::max(rival_.credit - enough_evidence, 0.0);
+        }
+        if (!rival_.gradual) {
+            begin_stretch(rival_.first_sample, rival_.agreed - 1);
+        } else if (plan_.settings.learn_process) {
+            noise.process *= 4;
+        }
+        output.steps.push_back(rival_.first_sample);
+        main_ = rival_.belief;
+        rival_.alive = false;
+        drift_.setZero();
+        last_weights_ = noise.rates;
+        note_accepted();
+    }
+
+    const Plan& plan_;
+    Model space_;
+    Belief main_;
+    Rival rival_;
+    Learner learner_;
+    std::optional<Smoother<N, M>> smoother_;
+    typename Model::State drift_;
+    Weights last_weights_{};
+    Values anchor_;                ///< the estimate when a sample was last accepted
+    std::array<Values, 2> before_; ///< the last two samples, the latest first
+    bool learning_ = false;
+    double persistence_ = 0;
+    double since_accepted_ = 0, since_present_ = 0; ///< in sample periods
+    /// A stretch begins at a step or after a gap, where a burst is easily taken for the signal.
+    std::int64_t stretch_start_ = 0, stretch_accepted_ = 0;
+};
+
+} // namespace gr::bayes::telemetry

@@ -1,0 +1,71 @@
+"""The base of Python blocks that hold samples back, and give them all at the end of the input."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pmt
+from gnuradio import gr
+from numpy.typing import NDArray
+
+from . import _native
+
+_STATUS = pmt.intern("status")
+# A flowgraph does not own its Python blocks, and crashes if one is collected.
+_KEPT: list[gr.basic_block] = []
+
+
+class DelayedBlock(gr.basic_block):
+    """Subclasses write `take` and `begin`. All outputs have the same rate."""
+
+    def __init__(self, name: str, inputs: Sequence[Any], outputs: Sequence[Any]) -> None:
+        super().__init__(name, list(inputs), list(outputs))
+        self.message_port_register_out(_STATUS)
+        self._ready: Sequence[NDArray[Any]] = [np.zeros(0)]
+        self._ended = False
+        _KEPT.append(self)
+
+    def begin(self) -> None:
+        """The flowgraph runs again after its input has ended."""
+        raise NotImplementedError
+
+    def take(self, inputs: Sequence[NDArray[Any]], last: bool) -> Sequence[NDArray[Any]]:
+        """From inputs of one length, which are then consumed, to the items for each output."""
+        raise NotImplementedError
+
+    def publish(self, status: dict[str, Any]) -> None:
+        self.message_port_pub(_STATUS, pmt.to_pmt(status))
+
+    def start(self) -> bool:
+        if self._ended:
+            self._ended = False
+            self.begin()
+        return True
+
+    def forecast(self, _room: int, inputs: int) -> list[int]:
+        # With nothing asked for, the scheduler keeps calling after the input has ended.
+        if len(self._ready[0]) or self._ended:
+            return [0] * inputs
+        return [0 if _native.upstream_done(self.gateway, port) else 1 for port in range(inputs)]
+
+    def general_work(self, inputs: Sequence[NDArray[Any]], outputs: Sequence[NDArray[Any]]) -> int:
+        try:
+            if not len(self._ready[0]) and not self._ended:
+                count = min(map(len, inputs))
+                self._ended = not count and any(
+                    _native.input_exhausted(self.gateway, port) for port in range(len(inputs))
+                )
+                self._ready = self.take([items[:count] for items in inputs], self._ended)
+                self.consume_each(count)
+        # An exception that leaves work() hangs the flowgraph.
+        except Exception as error:
+            self._ended = True
+            self.publish({"event": "error", "message": repr(error)})
+        count = min(len(self._ready[0]), *map(len, outputs))
+        if count:
+            for output, ready in zip(outputs, self._ready, strict=False):
+                output[:count] = ready[:count]
+            self._ready = [ready[count:] for ready in self._ready]
+        return -1 if self._ended and not count else count

@@ -1,0 +1,1 @@
+"""The pseudo-Bayesian filter for telemetry, and the impulse blanker."""

@@ -1,0 +1,52 @@
+"""Telemetry whose truth is known, and FilterPy's Kalman filter as the peer."""
+
+import csv
+
+import numpy as np
+from filterpy.kalman import KalmanFilter
+from gnuradio import bayes
+
+STEP, NOISE_VARIANCE = 0.024, 4e-3
+A = np.array([[1, STEP], [0, 1]])
+Q = np.array([[STEP**3 / 3, STEP**2 / 2], [STEP**2 / 2, STEP]])
+KNOWN = {"sample_rate": 1 / STEP, "noise_sigma": NOISE_VARIANCE**0.5, "process_noise": 1}
+
+
+def flight(count, rng, rate=0.0, size=1.0, hits=None):
+    """A constant-velocity model's position, its measurements, and each one's noise factor."""
+    kicks = rng.multivariate_normal([0, 0], Q, count)
+    velocity = np.cumsum(kicks[:, 1])
+    truth = np.cumsum(STEP * np.r_[0, velocity[:-1]] + kicks[:, 0])
+    factors = np.where(rng.random(count) < rate if hits is None else hits, size, 1.0)
+    return truth, truth + factors * NOISE_VARIANCE**0.5 * rng.standard_normal(count), factors
+
+
+def peer(model):
+    made = KalmanFilter(model.states, model.measurements)
+    made.F, made.H, made.Q, made.R, made.x, made.P = (
+        np.array(each) for each in (model.A, model.C, model.Q, model.R, model.x0, model.P0)
+    )
+    return made
+
+
+def told(values, factors):
+    """The estimates of a Kalman filter that is told which samples are hit."""
+    kalman = peer(bayes.LinearModel(A, [1, 0], Q, NOISE_VARIANCE, [0, 0], 1))
+    return kalman.batch_filter(values, Rs=list(NOISE_VARIANCE * factors**2))[0][:, 0]
+
+
+def mean_square(estimate, truth):
+    return np.mean((estimate - truth)[200:] ** 2)
+
+
+def read_log(path, known):
+    """Times, values, and the rows that are listed as wrong."""
+    with path.open() as file:
+        rows = list(csv.DictReader(file))
+    times, values = (
+        np.array([float(row[key]) for row in rows]) for key in ("t_s", known["column"])
+    )
+    listed = np.zeros(len(rows), bool)
+    for first, last in known["outlier_rows"]:
+        listed[first : last + 1] = True
+    return times, values, listed
