@@ -10,7 +10,7 @@ from pathlib import Path
 
 from gnuradio import gr
 
-from . import dsss_accuracy, dsss_speed, equalizer, sync_accuracy, sync_speed
+from . import dsss_accuracy, dsss_speed, equalizer, sync_accuracy, sync_speed, telemetry
 
 BENCHMARKS = {
     "tracking": dsss_speed.tracking,
@@ -30,6 +30,10 @@ BENCHMARKS = {
     "equalizer-errors": equalizer.errors,
     "equalizer-recordings": equalizer.recordings,
     "equalizer-speed": equalizer.speed,
+    "telemetry-errors": telemetry.errors,
+    "telemetry-logs": telemetry.logs,
+    "telemetry-speed": telemetry.speed,
+    "blanker": telemetry.blanker,
 }
 
 

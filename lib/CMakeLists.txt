@@ -44,7 +44,11 @@ add_library(gnuradio-bayes SHARED
     sync/state_finder.cc
     sync/suggest.cc
     telemetry/filter.cc
-    telemetry/plan.cc)
+    telemetry/plan.cc
+    telemetry/quiet_run.cc)
+# Its vectors never cross a call, and its square roots are never of negative numbers.
+set_source_files_properties(telemetry/quiet_run.cc PROPERTIES
+    COMPILE_OPTIONS "-Wno-psabi;-fno-math-errno")
 target_include_directories(gnuradio-bayes PUBLIC "${PROJECT_SOURCE_DIR}/include" PRIVATE .)
 target_link_libraries(gnuradio-bayes
     PUBLIC gnuradio::gnuradio-runtime

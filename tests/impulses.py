@@ -6,6 +6,8 @@ import numpy as np
 from filterpy.kalman import KalmanFilter
 from gnuradio import bayes
 
+from signals import noise
+
 STEP, NOISE_VARIANCE = 0.024, 4e-3
 A = np.array([[1, STEP], [0, 1]])
 Q = np.array([[STEP**3 / 3, STEP**2 / 2], [STEP**2 / 2, STEP]])
@@ -50,3 +52,26 @@ def read_log(path, known):
     for first, last in known["outlier_rows"]:
         listed[first : last + 1] = True
     return times, values, listed
+
+
+def plane(measurements):
+    """A stable model of four states."""
+    view = [[1, 0, 0, 0], [0, 0, 1, 0]] if measurements == 2 else [1, 0, 1, 0]
+    motion = np.kron(np.diag([0.99, 0.97]), A)
+    return bayes.LinearModel(motion, view, np.kron(np.eye(2), Q), NOISE_VARIANCE, [0] * 4, 1)
+
+
+def observe(model, count, rng, rate=0.0, size=1.0):
+    """What a model's measurements would be with no noise, and what they are."""
+    state, truth = np.zeros(model.states), []
+    for kick in rng.multivariate_normal(state, model.Q, count):
+        state = model.A @ state + kick
+        truth.append(model.C @ state)
+    added = rng.multivariate_normal(np.zeros(model.measurements), model.R, count)
+    return np.array(truth), truth + added * np.where(rng.random((count, 1)) < rate, size, 1)
+
+
+def strike(samples, rng, rate=0.05, decibels=30):
+    """Adds Gaussian impulses, so much stronger than the samples."""
+    size = np.sqrt(np.mean(np.abs(samples) ** 2) * 10 ** (decibels / 10))
+    return samples + noise(samples.size, rng) * np.float32(size) * (rng.random(samples.size) < rate)

@@ -137,6 +137,36 @@ def test_the_echo_flowgraph_shows_the_joint_equalizer_ahead_of_cma(tmp_path):
     assert cma == "None" or float(cma) > 1e-2
 
 
+RUN_IMPULSES = """
+import time
+import numpy as np
+from PyQt5 import Qt
+from gnuradio import blocks
+import telemetry_impulses
+application = Qt.QApplication([])
+graph = telemetry_impulses.telemetry_impulses()
+sinks = [blocks.vector_sink_f() for _ in range(3)]
+for block, sink in zip((graph.truth, graph.robust, graph.kalman), sinks):
+    graph.connect(block, sink)
+graph.set_impulse_rate(0.15)
+graph.start()
+while min(len(sink.data()) for sink in sinks) < 3000:
+    time.sleep(0.1)
+graph.stop()
+graph.wait()
+truth, *estimates = (np.array(sink.data()[200:3000]) for sink in sinks)
+for estimate in estimates:
+    print("error", np.std(estimate - truth))
+"""
+
+
+def test_the_telemetry_flowgraph_shows_the_mixture_ahead_of_kalman(tmp_path):
+    in_folder(tmp_path, "grcc", ROOT / "apps" / "telemetry_impulses.grc", "-o", ".")
+    lines = in_folder(tmp_path, sys.executable, "-c", RUN_IMPULSES).splitlines()
+    robust, kalman = (float(line[6:]) for line in lines if line.startswith("error "))
+    assert robust < 0.05 < 0.2 < kalman
+
+
 def test_the_ax25_flowgraph_prints_a_satellites_frames(tmp_path, recordings):
     in_folder(tmp_path, "grcc", ROOT / "apps" / "ax25_audio.grc", "-o", ".")
     path = recordings / "psk" / "bpsk1200_pwsat2.wav"
@@ -151,7 +181,8 @@ def test_every_callback_of_a_definition_exists(path):
     definition = yaml.safe_load(path.read_text())
     name = definition["id"].removeprefix("bayes_")
     more = {"dsss_receiver": [4e6], "spreader": [2]}.get(name, [])
-    whole = {"joint_equalizer": [], "psk_receiver": [48e3, 1200]}.get(name, ["gps-l1ca:1", *more])
+    plain = {each: [] for each in ("joint_equalizer", "pseudo_bayes_filter", "impulse_blanker")}
+    whole = (plain | {"psk_receiver": [48e3, 1200]}).get(name, ["gps-l1ca:1", *more])
     block = getattr(bayes, name)(*whole)
     for callback in definition["templates"].get("callbacks", []):
         assert callable(getattr(block, callback.partition("(")[0]))

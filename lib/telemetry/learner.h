@@ -26,12 +26,14 @@ public:
         }
     }
 
+    void see_weight(double usual) { rejected_ += (1 - usual - rejected_) / recent; }
+
     /// `lesson` is null for a sample that was kept from the filter.
     void learn(const Plan& plan, const Verdict& verdict, const Lesson* lesson, Noise& noise) {
         const TelemetrySettings& settings = plan.settings;
-        seen_ = std::min(seen_ + 1, settings.memory);
+        // Steps of 2 / n, not 1 / n, so that a bad start is forgotten.
+        seen_ = std::min(seen_ + 0.5, settings.memory);
         const double step = 1 / seen_;
-        rejected_ += (1 - verdict.weights[0] - rejected_) / recent;
         if (settings.learn_noise) {
             if (lesson != nullptr) {
                 const double excess = std::min(verdict.weights[0] * lesson->excess[0], 20.0);

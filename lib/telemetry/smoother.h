@@ -83,14 +83,11 @@ private:
             }
             beliefs_[k] = belief;
             if (counts(entry)) {
-                weigh(belief, entry, Noise{entry.noise.measurement / entry.precision});
+                space_.update(belief, entry.sample,
+                              Noise{entry.noise.measurement / entry.precision});
             }
         }
         return belief;
-    }
-
-    EIGEN_DONT_INLINE Verdict weigh(Belief& belief, const Entry& entry, const Noise& noise) const {
-        return space_.update(belief, entry.sample, noise, noise.rates);
     }
 
     /// Turns the predictions into smoothed beliefs. The later samples' information vector is
@@ -108,7 +105,7 @@ private:
             belief.x += belief.p.lazyProduct(pull);
             impulses_[k] = entry.barred && entry.sample.count > 0 ? 1 : 0;
             if (entry.sample.count > 0 && !entry.barred) {
-                const Verdict verdict = weigh(belief, entry, entry.noise);
+                const Verdict verdict = space_.update(belief, entry.sample, entry.noise);
                 entry.precision = verdict.precision;
                 impulses_[k] = 1 - verdict.weights[0];
                 add_sample(entry, predicted, information, pull);

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "plan.h"
+#include "quiet_run.h"
 
 #include <Eigen/LU>
 
@@ -77,7 +78,7 @@ struct Space {
         }
     }
 
-    EIGEN_ALWAYS_INLINE void predict(Belief& belief, double process) const {
+    void predict(Belief& belief, double process) const {
         belief.x = a.lazyProduct(belief.x).eval();
         const Square half = a.lazyProduct(belief.p);
         // Averaging with the transpose keeps rounding from making it lopsided.
@@ -113,10 +114,8 @@ struct Space {
     /// Updates once for each hypothesis, and collapses the results to one mean and covariance.
     /// `drift` is the state of a second filter, run on the innovations: they are white, and it
     /// cannot predict them, only if the gain is right.
-    template <bool Learn = false>
-    EIGEN_ALWAYS_INLINE Verdict update(Belief& belief, const Sample& sample, const Noise& noise,
-                                       const Weights& prior, Lesson* lesson = nullptr,
-                                       State* drift = nullptr) const {
+    Verdict update(Belief& belief, const Sample& sample, const Noise& noise,
+                   Lesson* lesson = nullptr, State* drift = nullptr) const {
         const Values e = innovation(belief, sample);
         Cross b = belief.p.lazyProduct(c.transpose());
         Spread h = c.lazyProduct(b);
@@ -146,7 +145,7 @@ struct Space {
             verdict.distance = pulls[j].dot(e);
             precisions[j] = noise.measurement / level;
             // Logarithms are taken relative to the widest hypothesis, whose exponent is highest.
-            double weight = prior[j] * root_determinant(inverses[j]);
+            double weight = noise.rates[j] * root_determinant(inverses[j]);
             if (j == last) {
                 verdict.exponent = -verdict.distance / 2;
             } else {
@@ -154,7 +153,7 @@ struct Space {
             }
             verdict.weights[j] = weight;
             total += weight;
-            if constexpr (Learn) {
+            if (lesson != nullptr) {
                 const double seen = pulls[j].dot(unit.lazyProduct(pulls[j]));
                 lesson->excess[j] = noise.measurement * noise.variances[j] *
                                     (seen - inverses[j].cwiseProduct(unit).sum()) / sample.count;
@@ -172,7 +171,7 @@ struct Space {
             gain += weight * inverses[j];
             verdict.precision += weight * precisions[j];
         }
-        if constexpr (Learn) {
+        if (lesson != nullptr) {
             const Values foreseen = c.lazyProduct(*drift).cwiseProduct(sample.mask);
             const double expected = gain.cwiseProduct(h).sum() / 2 + 0.02;
             lesson->lag = pull.dot(foreseen) / expected;
@@ -202,6 +201,45 @@ struct Space {
         }
     }
 
+    void describe(const Noise& noise, QuietRun& quiet) const {
+        quiet.measurements = M;
+        quiet.impulse_variance = noise.variances[1];
+        quiet.rate = noise.rates[1];
+        store(a, quiet.a);
+        store<Square>(q * noise.process, quiet.q);
+        store(c, quiet.c);
+        store<Spread>(r * noise.measurement, quiet.r);
+    }
+
+    /// Takes the samples that run_quietly() can, and returns their number.
+    std::size_t run(QuietRun& quiet, Belief& belief, const double* values, std::size_t count,
+                    const Plan& plan, TelemetryOutput& output) const {
+        if constexpr (N == Eigen::Dynamic) {
+            return 0;
+        } else {
+            std::copy_n(belief.x.data(), N, quiet.x.begin());
+            store(belief.p, quiet.p);
+            const std::size_t done = run_quietly(quiet, values, count);
+            for (int i = 0; i < N; ++i) {
+                belief.x[i] = quiet.x[i];
+                std::copy_n(quiet.p[i].begin(), N, &belief.p(0, i));
+            }
+            append(output.estimate, quiet.estimate.data(), done * M);
+            append(output.sigma, quiet.sigma.data(), done * M);
+            append(output.p_impulse, quiet.p_impulse.data(), done);
+            if (plan.settings.give_states) {
+                output.states.resize(output.states.size() + done * N);
+                double* states = output.states.data() + output.states.size() - done * N;
+                for (std::size_t k = 0; k < done; ++k) {
+                    for (int i = 0; i < N; ++i) {
+                        states[k * N + i] = quiet.states[k][i] * plan.units[i];
+                    }
+                }
+            }
+            return done;
+        }
+    }
+
     int order;
     Square a, q, unsure;
     View c;
@@ -209,6 +247,20 @@ struct Space {
     Cross lift;
 
 private:
+    template <typename Matrix, typename Rows>
+    static void store(const Matrix& matrix, Rows& rows) {
+        if constexpr (N != Eigen::Dynamic) {
+            for (Eigen::Index i = 0; i < matrix.size(); ++i) {
+                rows[i / matrix.cols()][i % matrix.cols()] =
+                    matrix(i / matrix.cols(), i % matrix.cols());
+            }
+        }
+    }
+
+    static void append(std::vector<double>& to, const double* values, std::size_t count) {
+        to.insert(to.end(), values, values + count);
+    }
+
     static double root_determinant(const Spread& inverse) {
         if constexpr (M == Eigen::Dynamic) {
             // Roots first: the determinant of eight small variances would overflow.

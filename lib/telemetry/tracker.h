@@ -6,6 +6,7 @@
 #pragma once
 
 #include "learner.h"
+#include "quiet_run.h"
 #include "smoother.h"
 
 namespace gr::bayes::telemetry {
@@ -71,9 +72,23 @@ public:
         learning_ = settings.learn_noise || settings.learn_process || settings.learn_rates ||
                     settings.learn_sizes;
         persistence_ = 1 - 1 / settings.burst_length;
-        for (std::size_t k = 0; k < count; ++k, ++next_sample) {
-            const double interval = intervals != nullptr ? intervals[k] : 1;
-            step(space_.read(values + k * space_.c.rows(), interval), output);
+        const bool quiet = N != Eigen::Dynamic && noise.count == 2 && intervals == nullptr &&
+                           !learning_ && !smoother_ && !score && plan_.most_change == 0;
+        if (quiet) {
+            prepare_quiet_runs();
+        }
+        for (std::size_t k = 0; k < count;) {
+            const double* next = values + k * space_.c.rows();
+            std::size_t done = 0;
+            if (quiet && !rival_.alive && since_present_ == 0) {
+                done = run(next, count - k, output);
+            }
+            if (done == 0) {
+                step(space_.read(next, intervals != nullptr ? intervals[k] : 1), output);
+                done = 1;
+            }
+            k += done;
+            next_sample += static_cast<std::int64_t>(done);
         }
     }
 
@@ -100,7 +115,25 @@ private:
         double precision = 0;  ///< of the latest sample
     };
 
-    EIGEN_ALWAYS_INLINE void step(const Sample& sample, TelemetryOutput& output) {
+    void prepare_quiet_runs() {
+        space_.move_to(1);
+        space_.describe(noise, quiet_);
+        quiet_.persistence = persistence_;
+    }
+
+    std::size_t run(const double* values, std::size_t count, TelemetryOutput& output) {
+        quiet_.last_impulse = last_weights_[1];
+        const std::size_t done = space_.run(quiet_, main_, values, count, plan_, output);
+        if (done > 0) {
+            last_weights_ = {1 - quiet_.last_impulse, quiet_.last_impulse};
+            note_accepted();
+            stretch_accepted_ += std::count_if(&quiet_.p_impulse[0], &quiet_.p_impulse[done - 1],
+                                               [](double impulse) { return impulse < 0.5; });
+        }
+        return done;
+    }
+
+    void step(const Sample& sample, TelemetryOutput& output) {
         space_.move_to(sample.interval);
         space_.predict(main_, noise.process);
         if (learning_) {
@@ -125,23 +158,10 @@ private:
             drift_.setZero();
             rival_.alive = false;
         }
-        if (lost || rival_.alive || learning_ || smoother_ || score || plan_.most_change > 0) {
-            judge(sample, lost, output);
-            return;
-        }
-        // The usual case, kept short.
-        const Belief predicted = main_;
-        const Verdict verdict = space_.update(main_, sample, noise, prior());
-        last_weights_ = verdict.weights;
-        if (verdict.accepted()) {
-            note_accepted();
-        } else {
-            start_rival(predicted, sample, verdict);
-        }
-        space_.write(main_, 1 - verdict.weights[0], plan_, output);
+        judge(sample, lost, output);
     }
 
-    EIGEN_DONT_INLINE void judge(const Sample& sample, bool lost, TelemetryOutput& output) {
+    void judge(const Sample& sample, bool lost, TelemetryOutput& output) {
         Entry entry{sample, noise};
         entry.noise.rates = prior();
         entry.jump = lost;
@@ -150,7 +170,7 @@ private:
         const bool changed = sample.y != before_[0];
         Lesson lesson;
         Verdict verdict =
-            space_.template update<true>(main_, sample, noise, entry.noise.rates, &lesson, &drift_);
+            space_.update(main_, sample, entry.noise, learning_ ? &lesson : nullptr, &drift_);
         if (score && changed) {
             *score += verdict.log_likelihood();
         }
@@ -169,10 +189,14 @@ private:
         if (verdict.accepted()) {
             limit_velocity();
             note_accepted();
-        } else if (!rival_.alive) {
-            start_rival(predicted, sample, verdict);
+        } else {
+            ++rejected_;
+            if (!rival_.alive) {
+                start_rival(predicted, sample, verdict);
+            }
         }
         entry.rival_precision = rival_.precision;
+        learner_.see_weight(verdict.weights[0]);
         // A repeated value is held or rounded, and says nothing about the noise.
         if (learning_ && changed && !claimed) {
             learn(sample, verdict, entry.barred ? nullptr : &lesson);
@@ -237,6 +261,7 @@ private:
     void note_accepted() {
         anchor_ = space_.c.lazyProduct(main_.x);
         since_accepted_ = 0;
+        rejected_ = 0;
         ++stretch_accepted_;
     }
 
@@ -258,8 +283,8 @@ private:
         learner_.learn(plan_, verdict, lesson, noise);
     }
 
-    EIGEN_DONT_INLINE Verdict update_rival(const Sample& sample) {
-        const Verdict verdict = space_.update(rival_.belief, sample, noise, noise.rates);
+    Verdict update_rival(const Sample& sample) {
+        const Verdict verdict = space_.update(rival_.belief, sample, noise);
         rival_.precision = verdict.precision;
         return verdict;
     }
@@ -275,12 +300,16 @@ private:
     /// True if the sample is the rival's, and must be kept from the main filter.
     bool contest(const Belief& predicted, const Sample& sample, const Verdict& of_main,
                  bool changed) {
+        const bool main_has_it = of_main.accepted() && is_reachable(sample);
+        if (main_has_it && rival_.agreed == 1) {
+            rival_.alive = false;
+            return false;
+        }
         const Verdict verdict = update_rival(sample);
         const double gain = verdict.log_likelihood() - of_main.log_likelihood();
         const bool proven = rival_.evidence > enough_evidence;
         rival_.evidence += gain;
         rival_.credit += changed ? gain : 0;
-        const bool main_has_it = of_main.accepted() && is_reachable(sample);
         if (!verdict.accepted()) {
             rival_.alive = proven && !main_has_it && ++rival_.misses < 3;
             return false;
@@ -299,7 +328,10 @@ private:
 
     [[nodiscard]] bool rival_has_won(bool reachable) const {
         const std::int64_t burst = plan_.settings.longest_burst;
-        const std::int64_t patience = rival_.gradual ? 0 : std::min(burst, stretch_accepted_);
+        // No burst lasts this long, so the signal itself must move in short steps.
+        const bool locked_out = rejected_ > 3 * burst;
+        const std::int64_t patience =
+            rival_.gradual || locked_out ? 0 : std::min(burst, stretch_accepted_);
         return rival_.agreed > std::max<std::int64_t>(patience, std::min<std::int64_t>(burst, 2)) &&
                (reachable || rival_.agreed > 10 * burst);
     }
@@ -331,6 +363,7 @@ private:
     Belief main_;
     Rival rival_;
     Learner learner_;
+    QuietRun quiet_;
     std::optional<Smoother<N, M>> smoother_;
     typename Model::State drift_;
     Weights last_weights_{};
@@ -339,6 +372,7 @@ private:
     bool learning_ = false;
     double persistence_ = 0;
     double since_accepted_ = 0, since_present_ = 0; ///< in sample periods
+    std::int64_t rejected_ = 0;                     ///< in a row
     /// A stretch begins at a step or after a gap, where a burst is easily taken for the signal.
     std::int64_t stretch_start_ = 0, stretch_accepted_ = 0;
 };

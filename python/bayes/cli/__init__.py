@@ -12,10 +12,11 @@ from typing import NoReturn
 
 from .. import __version__
 from . import acquire, ber, demo, despread, equalize, identify, info, simulate, sync
+from . import filter as filter_command
 from .arguments import with_flag_names
 from .report import printable
 
-_COMMANDS = (demo, simulate, info, acquire, despread, sync, ber, identify, equalize)
+_COMMANDS = (demo, simulate, info, acquire, despread, sync, ber, identify, equalize, filter_command)
 
 
 class _Parser(argparse.ArgumentParser):

@@ -11,11 +11,15 @@ from decimal import Decimal, DecimalException
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ..dsss.settings import OPTIONS
 from ..io.formats import NAMES, Samples
 from ..io.output import check_writable
 from ..io.recording import Recording
 from ..io.sources import open_source
+from ..telemetry.blanker import Blanker
+from ..telemetry.settings import OPTIONS as TELEMETRY_OPTIONS
 
 _EXPONENTS = {"k": 3, "K": 3, "M": 6, "G": 9}
 _PICTURES = (".png", ".svg", ".pdf")
@@ -25,6 +29,8 @@ _FLAGS = {name: "--" + name.removesuffix("_hz").replace("_", "-") for name in OP
     **{name: f"--{name}" for name in ("method", "window", "trust", "channel", "taps", "preamble")},
     "symbol_rate": "--symbol-rate",
     "noise_variance": "--noise-variance",
+    **{name: "--" + name.replace("_", "-") for name in (*TELEMETRY_OPTIONS[1:], "model")},
+    "times": "--time",
 }
 
 
@@ -68,8 +74,10 @@ def picture(text: str) -> Path:
     return Path(text)
 
 
-def add_source(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("source", metavar="SOURCE", help="raw, WAV or SigMF; - for standard input")
+def add_source(
+    parser: argparse.ArgumentParser, what: str = "raw, WAV or SigMF; - for standard input"
+) -> None:
+    parser.add_argument("source", metavar="SOURCE", help=what)
     add = parser.add_argument_group("what the source does not say itself").add_argument
     add(
         "--format",
@@ -131,11 +139,16 @@ def add_part(parser: argparse.ArgumentParser) -> None:
     add("--seconds", type=positive, help="read no more than this")
 
 
+def add_blanker(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--blank", action="store_true", help="remove impulses from the IQ first")
+
+
 def add_reception(parser: argparse.ArgumentParser) -> None:
     """Everything that `acquire` and `despread` have in common."""
     add_source(parser)
     add_signal(parser)
     add_part(parser)
+    add_blanker(parser)
     add = parser.add_argument_group("the search; the defaults suit most signals").add_argument
     add("--search", dest="search_hz", type=not_negative, metavar="HZ", help="half its width")
     add("--clock-ppm", type=number, metavar="PPM", help="largest chip clock error (default: 120)")
@@ -160,6 +173,7 @@ class Reception:
     skip: int
     limit: int | None
     options: dict[str, Any]
+    blank: bool
 
     @property
     def real(self) -> bool:
@@ -172,10 +186,19 @@ class Reception:
         return min((bound for bound in bounds if bound is not None), default=None)
 
     def blocks(self) -> Iterator[Samples]:
-        return self.recording.blocks(self.channel, self.skip, self.limit)
+        blocks = self.recording.blocks(self.channel, self.skip, self.limit)
+        return _blanked(blocks) if self.blank else blocks
 
     def read(self, most: int) -> Samples:
-        return self.recording.read(self.channel, self.skip, min(most, self.limit or most))
+        samples = self.recording.read(self.channel, self.skip, min(most, self.limit or most))
+        return Blanker().process(samples, True)[0] if self.blank else samples
+
+
+def _blanked(blocks: Iterator[Samples]) -> Iterator[Samples]:
+    blanker = Blanker()
+    for block in blocks:
+        yield blanker.process(block)[0]
+    yield blanker.process(np.zeros(0, np.complex64), True)[0]
 
 
 def open_reception(arguments: argparse.Namespace) -> Reception:
@@ -194,4 +217,6 @@ def open_reception(arguments: argparse.Namespace) -> Reception:
         check_writable(arguments.plot, [*recording.paths, code_file])
     limit = None if arguments.seconds is None else max(round(arguments.seconds * rate), 1)
     options = {option: getattr(arguments, option, None) for option in OPTIONS}
-    return Reception(recording, rate, arguments.channel, skip, limit, options)
+    if arguments.blank and not recording.format.is_complex:
+        raise ValueError(f"--blank needs complex samples, and those of {name} are real")
+    return Reception(recording, rate, arguments.channel, skip, limit, options, arguments.blank)

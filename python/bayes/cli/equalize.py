@@ -13,7 +13,16 @@ from ..equalizer.joint import MODULATIONS
 from ..equalizer.receiver import psk_receiver
 from ..io.formats import Samples
 from ..io.output import check_writable, replacing
-from .arguments import add_part, add_source, count, number, open_reception, picture, positive
+from .arguments import (
+    add_blanker,
+    add_part,
+    add_source,
+    count,
+    number,
+    open_reception,
+    picture,
+    positive,
+)
 from .flowgraph import read_status, run_receiver
 from .report import Report, with_progress
 from .thinned import Thinned
@@ -36,6 +45,7 @@ def _indices(text: str) -> list[int]:
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_source(parser)
     add_part(parser)
+    add_blanker(parser)
     parser.add_argument("-o", "--output", type=Path, required=True, metavar="OUT.cf32")
     parser.add_argument("--plot", type=picture, metavar="FILE.png", help="draw the result")
     add = parser.add_argument_group("the signal").add_argument

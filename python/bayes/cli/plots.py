@@ -19,6 +19,7 @@ from matplotlib.figure import Figure
 from ..dsss.estimators import Detection
 from ..io.formats import Samples
 from ..io.output import replacing
+from ..telemetry.record import Filtered
 from .dsss_messages import Traces
 from .report import printable
 
@@ -26,12 +27,14 @@ _MOST_IN_LEGEND = 12
 
 
 @contextmanager
-def _panels(path: Path, title: str, rows: int, columns: int) -> Iterator[list[Axes]]:
+def _panels(
+    path: Path, title: str, rows: int, columns: int, width: float = 5.2
+) -> Iterator[list[Axes]]:
     # Names and messages are users' text, in which a $ is not mathematics.
     with matplotlib.rc_context({"text.parse_math": False}), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure = Figure(figsize=(5.2 * columns, 3.9 * rows + 0.4), layout="constrained")
-        figure.suptitle(textwrap.fill(printable(title), 50 * columns, max_lines=2))
+        figure = Figure(figsize=(width * columns, 3.9 * rows + 0.4), layout="constrained")
+        figure.suptitle(textwrap.fill(printable(title), round(9.6 * width) * columns, max_lines=2))
         yield list(np.ravel(figure.subplots(rows, columns)))
         with replacing(path) as file:
             figure.savefig(file, format=path.suffix[1:].lower(), dpi=110)
@@ -205,3 +208,45 @@ def equalization(
             test.plot(spans, _decibels(np.maximum(peaks, 0.1)), linewidth=0.6)
         test.plot(restarts, np.full(len(restarts), -10), "r|", markersize=10, label="restart")
         test.legend(loc="upper right")
+
+
+def _envelope(places: Any, values: Any) -> tuple[Any, Any]:
+    """Of a long record, only the lowest and highest value in each of a few thousand spans."""
+    if (span := values.size // 3000) < 4:
+        return places, values
+    spans = np.nan_to_num(values, nan=np.nanmedian(values))[: 3000 * span].reshape(-1, span)
+    kept = np.c_[spans.argmin(axis=1), spans.argmax(axis=1)] + span * np.arange(3000)[:, None]
+    kept = np.r_[np.sort(kept, axis=None), np.arange(3000 * span, values.size)]
+    return places[kept], values[kept]
+
+
+def telemetry(
+    path: Path, title: str, times: tuple[str, Any], columns: dict[str, Any], result: Filtered
+) -> None:
+    label, places = times
+    rejected = result.p_impulse > 0.5
+    estimates, sigmas = (
+        each.reshape(places.size, -1).T for each in (result.estimate, result.sigma)
+    )
+    with _panels(path, title, 2 * len(columns), 1, width=11) as panels:
+        for number, (name, values) in enumerate(columns.items()):
+            estimate, sigma = estimates[number], sigmas[number]
+            for axes, centre in zip(panels[2 * number :], (0, estimate), strict=False):
+                for shown, style, what in ((~rejected, "k.", "kept"), (rejected, "rx", "rejected")):
+                    dots = _envelope(places[shown], (values - centre)[shown])
+                    size, alpha = (3, 0.4) if what == "kept" else (4, 0.8)
+                    axes.plot(*dots, style, markersize=size, alpha=alpha, label=what)
+                every = slice(None, None, max(places.size // 6000, 1))
+                band = [(estimate - centre + 2 * side * sigma)[every] for side in (-1, 1)]
+                axes.plot(*_envelope(places, estimate - centre), linewidth=1, label="estimate")
+                # The band is wide in a gap, and must not set the scale.
+                axes.set_ylim(axes.get_ylim())
+                axes.fill_between(places[every], *band, alpha=0.3, label="two sigma", zorder=3)
+                axes.set_xlabel(_name(label))
+                axes.grid(alpha=0.3)
+            whole, close = panels[2 * number : 2 * number + 2]
+            whole.set_ylabel(_name(name))
+            whole.legend(ncols=4, loc="lower center", bbox_to_anchor=(0.5, 1), frameon=False)
+            errors = np.abs(values - estimate)[~rejected & np.isfinite(values)]
+            reach = 3 * max(np.quantile(np.r_[errors, 0], 0.99), np.median(sigma))
+            close.set(ylabel="less the estimate, close up", ylim=(-reach, reach))

@@ -84,7 +84,7 @@ class Sampler:
         for piece, real in self._overlap.pieces(samples, last):
             symbols, places = self._sample(piece, real)
             parts.append(symbols)
-            times.append(places + self._steps * PER_SYMBOL * STEP)
+            times.append(places + float(self._steps * PER_SYMBOL * STEP))
             centres.append(np.full(places.size, self._centre / self._bins))
             self._steps += 1
         return joined(parts), np.concatenate(times), np.concatenate(centres)

@@ -36,8 +36,8 @@ class pseudo_bayes_filter(_native.pseudo_bayes_filter):
             is a plain Kalman filter.
         impulse_size: the impulses' standard deviation over the usual one; up to 4, rising.
         burst_length: the mean number of impulses in a row; 1, for independent ones.
-        learn: by default, the four levels above are learned unless given. True learns those that
-            are given too, starting from there; False learns none.
+        learn: by default, the four levels above are learned unless given. Otherwise True, False
+            or a list of their names. One that is given and learned starts from there.
         memory: samples that the learning averages; 500.
         longest_burst: more samples than this that agree with each other are a real step; 12.
         max_rate: the fastest possible change of a measurement, a second.

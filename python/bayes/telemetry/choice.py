@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from .. import _native
 from .models import PRESETS
-from .settings import native_settings
+from .settings import LEVELS, native_settings
 
 Values = NDArray[np.float64]
 
@@ -42,6 +42,18 @@ def _rough_sigma(values: Values) -> float:
     return float(max(usual, resolution(values) / 12**0.5) or 1e-3 * least or 1e-6)
 
 
+def _rough_impulses(values: Values, sigma: float) -> tuple[float, float]:
+    """The usual and the large standard deviation of impulses, where the learning starts."""
+    sizes = np.zeros(0)
+    if values.size >= 5:
+        windows = np.lib.stride_tricks.sliding_window_view(values[:200_000], 5)
+        sizes = np.abs(windows[:, 2] - np.median(windows, axis=1))
+        sizes = sizes[sizes > 5 * sigma]
+    if sizes.size < 5:
+        return 10 * sigma, 300 * sigma
+    return 1.2 * float(np.median(sizes)), float(sizes.max())
+
+
 def _climb(score: Callable[[Values], float], starts: list[Values]) -> tuple[float, Values]:
     """A pattern search, from the best of the starts. The score has small cliffs."""
     best, place = max(((score(start), start) for start in starts), key=lambda pair: pair[0])
@@ -63,6 +75,7 @@ class _Trials:
         present = np.flatnonzero(np.isfinite(values))
         self.sigma = max(_rough_sigma(values[present]), 1e-25)
         self._least_sigma = max(resolution(values[present]) / 12**0.5, 1e-3 * self.sigma)
+        self._impulses = _rough_impulses(values[present], self.sigma)
         self._options = options | {"lag": 0}
         times = np.arange(values.size) if intervals is None else np.cumsum(intervals)
         pieces = [present]
@@ -84,7 +97,11 @@ class _Trials:
         def levels(place: Values) -> dict[str, Any]:
             sigma = min(max(self.sigma * 10 ** place[0], self._least_sigma), 1e59)
             process = min(self.sigma**2 * 10 ** place[1] * rate, 1e200)
-            found = {"noise_sigma": float(sigma), "process_noise": float(process)}
+            usual, large = (min(size / sigma, 1e7) for size in self._impulses)
+            found: dict[str, Any] = {"noise_sigma": float(sigma), "process_noise": float(process)}
+            if not self._options.keys() & {"impulse_rate", "impulse_size"}:
+                found["impulse_size"] = [float(max(usual, 6)), float(max(large, 10 * usual, 60))]
+                found["learn"] = LEVELS[2:]
             return {name: self._options.get(name, value) for name, value in found.items()}
 
         grid = itertools.product((0, 0.5), range(-6 * PRESETS[model], 5, 2))
@@ -98,7 +115,7 @@ def choose(
 ) -> tuple[str, dict[str, Any]]:
     """The model, and options for what `options` leaves open."""
     trials = _Trials(values, intervals, options)
-    is_open = not options.keys() & {"noise_sigma", "process_noise", "learn"}
+    left_open = tuple(name for name in LEVELS if name not in options)
     results = []
     for name in [model] if model else PRESETS:
         score, levels = trials.fit(name)
@@ -106,8 +123,8 @@ def choose(
         results.append((score, name, levels))
         # Levels that change along the record, as they do between a launch pad and a flight.
         for memory in [options["memory"]] if "memory" in options else _MEMORIES:
-            if is_open and "impulse_rate" not in options and "impulse_size" not in options:
-                learning = levels | {"learn": True, "memory": memory}
+            if "learn" not in options:
+                learning = levels | {"learn": left_open, "memory": memory}
                 cost = _WORTHWHILE * (PRESETS[name] + 2)
                 results.append((trials.score(name, learning) - cost, name, learning))
     _, name, chosen = max(results, key=lambda result: result[0])

@@ -14,12 +14,11 @@ from ..checks import given_options
 from .choice import choose
 from .excursions import excursions
 from .models import LinearModel, resolve
-from .settings import OPTIONS, native_settings
+from .settings import LEVELS, OPTIONS, native_settings
 
 Values = NDArray[np.float64]
 
 _SMOOTHER_BYTES = 1 << 27
-_LEVELS = ("noise_sigma", "process_noise", "impulse_rate", "impulse_size")
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +46,7 @@ def _values(values: ArrayLike, width: int) -> Values:
     array[~(np.abs(array) < 1e60)] = np.nan
     if np.isnan(array).all():
         raise ValueError("values must hold at least one number")
-    return array
+    return np.asarray(array)
 
 
 def _seconds(times: ArrayLike, count: int) -> Values:
@@ -100,7 +99,7 @@ def filter_values(
         seconds = np.arange(len(table)) / checked.sample_rate if seconds is None else seconds
         wrong = np.column_stack([excursions(each, seconds, checked.max_rate) for each in table.T])
         table[wrong] = np.nan
-    if not isinstance(used, LinearModel) and not (used and options.keys() >= set(_LEVELS[:2])):
+    if not isinstance(used, LinearModel) and not (used and options.keys() >= set(LEVELS[:2])):
         used, chosen = choose(table[:, 0], intervals, used, options)
         options |= chosen
     assert used is not None
@@ -118,5 +117,5 @@ def filter_values(
         result["steps"],
         used,
         options,
-        {name: result[name] for name in _LEVELS},
+        {name: result[name] for name in LEVELS},
     )

@@ -20,6 +20,7 @@ _PLAIN = {
     "max_rate": real_number,
     "lag": whole_number,
 }
+LEVELS = ("noise_sigma", "process_noise", "impulse_rate", "impulse_size")
 OPTIONS = (*_PLAIN, "impulse_rate", "impulse_size", "learn")
 
 
@@ -54,8 +55,16 @@ def native_settings(model: str | LinearModel, options: dict[str, Any]) -> Any:
         setattr(settings, name, _PLAIN[name](name, options[name]))
     _set_hypotheses(settings, options)
 
+    learn = options.get("learn")
+    if isinstance(learn, str | list | tuple | set):
+        learn = [learn] if isinstance(learn, str) else list(learn)
+        if any(name not in LEVELS for name in learn):
+            raise ValueError(f"learn must be True, False or some of {', '.join(LEVELS)}")
+
     def learns(name: str, known: bool = False) -> bool:
-        return bool(options.get("learn", not known and name not in options))
+        if learn is None:
+            return not known and name not in options
+        return name in learn if isinstance(learn, list) else bool(learn)
 
     settings.learn_noise = learns("noise_sigma", isinstance(model, LinearModel))
     settings.learn_process = learns("process_noise", isinstance(model, LinearModel))

@@ -7,9 +7,9 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from ..arguments import count
-from . import dsss, psk
+from . import dsss, psk, telemetry
 
-_KINDS = {module.__name__.rpartition(".")[2]: module for module in (dsss, psk)}
+_KINDS = {module.__name__.rpartition(".")[2]: module for module in (dsss, psk, telemetry)}
 
 
 def with_kind_first(words: Sequence[str]) -> list[str]:

@@ -1,0 +1,124 @@
+"""The pseudo-Bayesian filter and the blanker, beside their peers."""
+
+from __future__ import annotations
+
+import json
+from functools import partial
+from typing import Any
+
+import numpy as np
+from gnuradio import bayes, blocks, gr
+
+import impulses as im
+from .measure import RECORDINGS, Table, cpu_seconds
+from signals import Link, loss_db
+
+
+def _streamed(values: Any, **options: Any) -> Any:
+    graph, sink = gr.top_block(), blocks.vector_sink_f()
+    graph.connect(blocks.vector_source_f(values), bayes.pseudo_bayes_filter(**options), sink)
+    graph.run()
+    return np.array(sink.data())
+
+
+def _windowed(values: Any, length: int, hampel: bool) -> Any:
+    """Centred, so that it sees half its length ahead."""
+    windows = np.lib.stride_tricks.sliding_window_view(np.pad(values, length // 2, "edge"), length)
+    medians = np.median(windows, axis=1)
+    spreads = 1.4826 * np.median(np.abs(windows - medians[:, None]), axis=1)
+    return np.where(hampel & (np.abs(values - medians) <= 3 * spreads), values, medians)
+
+
+def errors() -> Table:
+    yield "Filter", "No impulses", "5 %, γ² = 64", "20 %, γ² = 10,000"
+    rows: dict[str, list[str]] = {}
+    for rate, size in ((0, 8), (0.05, 8), (0.2, 100)):
+        truth, values, factors = im.flight(50_000, np.random.default_rng(0), rate, size)
+        best = im.mean_square(im.told(values, factors), truth)
+        run = partial(bayes.filter_values, values)
+        results = {
+            "Kalman": run("velocity", impulse_rate=0, **im.KNOWN),
+            "pseudo-Bayesian, told the levels": run(
+                "velocity", impulse_rate=rate or 0.05, impulse_size=size, **im.KNOWN
+            ),
+            "`filter`, nothing given": run(),
+            "`filter --smooth`, nothing given": run(smooth=True),
+        }
+        for name, result in results.items():
+            honesty = im.mean_square((result.estimate - truth) / result.sigma, 0)
+            error = im.mean_square(result.estimate, truth) / best
+            rows.setdefault(name, []).append(f"{error:.2f} ({honesty:.2f})")
+        others = {"the block, nothing given": [_streamed(values)]}
+        for name in ("median", "Hampel"):
+            others[name] = [_windowed(values, n, name == "Hampel") for n in range(3, 23, 2)]
+        for name, estimates in others.items():
+            error = min(im.mean_square(estimate, truth) for estimate in estimates) / best
+            rows.setdefault(name, []).append(f"{error:.2f}")
+    for name, cells in rows.items():
+        yield name, *cells
+
+
+def logs() -> Table:
+    yield "Log", "Options", "Listed rows rejected", "Other rows rejected", "Highest estimate"
+    for name, known in json.loads((RECORDINGS / "truth.json").read_text()).items():
+        if name.startswith("telemetry/"):
+            times, values, listed = im.read_log(RECORDINGS / name, known)
+            bounded = "takeoff" in name or "full" in name
+            for rate in (100, 200) if bounded else (None,):
+                result = bayes.filter_values(values, times=times, smooth=bounded, max_rate=rate)
+                rejected = result.p_impulse > 0.9
+                yield (
+                    f"`{name.partition('/')[2]}`",
+                    f"`--smooth --max-rate {rate}`" if bounded else "none",
+                    f"{rejected[listed].sum()} of {listed.sum()}",
+                    f"{rejected[~listed & np.isfinite(values)].mean():.1%}",
+                    f"{result.estimate.max():.1f}",
+                )
+
+
+def _rate_of(block: Any, items: Any, count: int) -> float:
+    width = items[0].size
+    size = width * (8 if np.iscomplexobj(items) else 4)
+    make = blocks.vector_source_c if np.iscomplexobj(items) else blocks.vector_source_f
+
+    def run() -> None:
+        graph, source = gr.top_block(), make(items.ravel().tolist(), True, width)
+        graph.connect(source, blocks.head(size, count), block(), blocks.null_sink(size))
+        graph.run()
+
+    return count / cpu_seconds(run)
+
+
+def speed() -> Table:
+    yield "Filter", "M samples a CPU second", "FilterPy's Kalman filter", "Ratio"
+    fixed = {"impulse_rate": 0.05, "impulse_size": 8}
+    cases = [
+        ("4 states, 1 measurement, 2 hypotheses", 1, fixed),
+        ("4 states, 2 measurements, 2 hypotheses", 2, fixed),
+        ("4 states, 1 measurement, 3 hypotheses, all learned", 1, {"learn": True}),
+    ]
+    for name, measurements, options in cases:
+        model = im.plane(measurements)
+        values = im.observe(model, 20_000, np.random.default_rng(0), 0.05, 8)[1]
+        ours = _rate_of(partial(bayes.pseudo_bayes_filter, model, **options), values, 10_000_000)
+        theirs = len(values) / cpu_seconds(partial(im.peer(model).batch_filter, values))
+        yield name, f"{ours / 1e6:.1f}", f"{theirs / 1e6:.3f}", f"{ours / theirs:.0f} x"
+
+
+def blanker() -> Table:
+    yield "Link", "Symbols received", "Bit errors", "Loss against theory"
+    totals: dict[str, Any] = {}
+    for seed in range(8):
+        link = Link(symbols=25_000, ebn0_db=6, freq_hz=3000, seed=seed)
+        clean = link.samples()
+        struck = im.strike(clean, np.random.default_rng([seed, 1]))
+        inputs = {"clean": clean, "clean, blanked": bayes.blank_impulses(clean)}
+        inputs |= {"impulses": struck, "impulses, blanked": bayes.blank_impulses(struck)}
+        for name, samples in inputs.items():
+            totals[name] = totals.get(name, 0) + np.array(link.score(link.receive(samples)))
+    for name, (received, wrong) in totals.items():
+        ratio = (wrong + (200_000 - received) / 2) / 200_000
+        loss = f"{loss_db(ratio, 6):.2f} dB" if received else "no lock"
+        yield name, str(received), f"{ratio:.1e}", loss
+    rate = _rate_of(bayes.impulse_blanker, struck[:50_000], 50_000_000)
+    yield "`impulse_blanker`", "", "", f"{rate / 1e6:.0f} M samples a CPU second"

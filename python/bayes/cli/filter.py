@@ -1,0 +1,146 @@
+"""Filter a telemetry log through its spikes, and write it with the estimates added."""
+
+from __future__ import annotations
+
+import argparse
+import itertools
+import logging
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..io.output import check_writable, replacing
+from ..io.tables.layout import plain
+from ..telemetry.models import PRESETS, LinearModel, resolve
+from ..telemetry.record import Filtered, Values, filter_values
+from .arguments import add_source, count, not_negative, number, picture, positive
+from .log_input import Log, open_log
+from .report import Report, progress_bar
+
+log = logging.getLogger(__name__)
+
+_OPTIONS = (
+    "noise_sigma",
+    "process_noise",
+    "impulse_rate",
+    "impulse_size",
+    "longest_burst",
+    "max_rate",
+)
+_SHOWN = ("rows", "missing", "rejected", "steps", "noise_sigma", "process_noise", "adaptive")
+
+
+def _numbers(text: str) -> list[float]:
+    return [number(word) for word in text.split(",")]
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_source(parser, "a CSV file, or real samples; - for standard input")
+    add = parser.add_argument
+    add("-o", "--output", type=Path, required=True, metavar="OUT.csv")
+    add("--column", action="append", default=[], metavar="NAME", help="or its place, from 1")
+    add("--time", metavar="NAME", help="a column of seconds or date-times (default: even rows)")
+    add("--channel", type=count, default=0, metavar="N", help="of samples, counted from 0")
+    add("--smooth", action="store_true", help="use later rows too")
+    add("--max-rate", type=positive, metavar="RATE", help="the fastest real change, a second")
+    add("--plot", type=picture, metavar="FILE.png", help="draw the result")
+    add = parser.add_argument_group("the model; by default chosen from the data").add_argument
+    add("--model", help=f"{', '.join(PRESETS)}, or a YAML file")
+    add("--noise-sigma", type=positive, metavar="SIGMA", help="of an ordinary value")
+    add("--process-noise", type=not_negative, metavar="DENSITY", help="of the model's last state")
+    add("--impulse-rate", type=_numbers, metavar="P", help="0 for a plain Kalman filter")
+    add("--impulse-size", type=_numbers, metavar="G,...", help="in ordinary sigmas")
+    add("--longest-burst", type=count, metavar="ROWS", help="a longer one is a step (default: 12)")
+
+
+def _new_names(source: Log) -> list[str]:
+    names = ["estimate", "sigma"]
+    if len(source.columns) > 1:
+        names = [f"{name}_{column}" for name in names for column in source.columns]
+    names.append("p_impulse")
+    taken = set(map(plain, source.taken_names))
+    suffixes = itertools.chain([""], (f"_{number}" for number in itertools.count(2)))
+    suffix = next(each for each in suffixes if not taken & {plain(name + each) for name in names})
+    if suffix:
+        log.warning("the table has such columns already, so the new ones end in %s", suffix)
+    return [name + suffix for name in names]
+
+
+def _cells(result: Filtered, timed: Any) -> Iterator[Sequence[str]]:
+    estimates = result.estimate.reshape(result.p_impulse.size, -1)
+    width = estimates.shape[1]
+    # Enough digits to show a thousandth of the standard deviation.
+    ratio = np.abs(estimates).max() / max(np.median(result.sigma), 1e-200)
+    digits = int(np.clip(np.log10(max(ratio, 1)) + 5, 7, 17))
+    layout = " ".join([f"%.{digits}g"] * width + ["%.5g"] * width + ["%.4f"])
+    rows = iter(np.c_[estimates, result.sigma, result.p_impulse])
+    with progress_bar(timed.size) as progress:
+        for has_time in timed:
+            progress.update()
+            yield (layout % tuple(next(rows))).split() if has_time else [""] * (2 * width + 1)
+
+
+def _summary(result: Filtered, values: Values, rows: int, model: str | None) -> dict[str, Any]:
+    custom = isinstance(result.model, LinearModel)
+    levels = {name: result.options.get(name) for name in ("noise_sigma", "process_noise")}
+    return {
+        "model": model if custom else result.model,
+        "rows": rows,
+        "missing": rows - int(np.isfinite(values).any(axis=1).sum()),
+        "rejected": int((result.p_impulse > 0.5).sum()),
+        "steps": len(result.steps),
+        **{
+            name: None if level is None else float(f"{level:.4g}") for name, level in levels.items()
+        },
+        "adaptive": "memory" in result.options,
+        "impulse_rate": result.levels["impulse_rate"],
+        "impulse_size": result.levels["impulse_size"],
+    }
+
+
+def run(arguments: argparse.Namespace) -> None:
+    if str(arguments.output) == "-":
+        raise ValueError("standard output is for the results: give -o the name of a file")
+    model = None if arguments.model is None else resolve(arguments.model)
+    source = open_log(arguments)
+    inputs = [*source.paths, Path(arguments.model or "")]
+    for path in filter(None, (arguments.output, arguments.plot)):
+        check_writable(path, inputs)
+    if arguments.plot and arguments.plot.resolve() == arguments.output.resolve():
+        raise ValueError("--plot and -o name the same file")
+    measurements = model.measurements if isinstance(model, LinearModel) else 1
+    if len(source.columns) != measurements:
+        raise ValueError(
+            f"the model takes {measurements} of --column, and {len(source.columns)} were given"
+        )
+    if arguments.max_rate and source.seconds is None and source.rate is None:
+        log.warning("with no --time or --rate, --max-rate is a change for each row")
+
+    values = np.column_stack(list(source.columns.values()))
+    timed = np.ones(len(values), bool) if source.seconds is None else ~np.isnan(source.seconds)
+    values, seconds = values[timed], None if source.seconds is None else source.seconds[timed]
+    options = {name: getattr(arguments, name) for name in _OPTIONS}
+    result = filter_values(
+        values, model, times=seconds, smooth=arguments.smooth, sample_rate=source.rate, **options
+    )
+    with replacing(arguments.output) as file:
+        source.write(file, _new_names(source), _cells(result, timed))
+
+    summary = _summary(result, values, timed.size, arguments.model)
+    columns = {"model": "<12"} | {name: f">{max(len(name), 8)}" for name in _SHOWN}
+    Report(arguments.json, columns).write(summary)
+    if arguments.max_rate and summary["rejected"] > (timed.size - summary["missing"]) / 2:
+        log.warning("most rows were rejected: --max-rate may be too low")
+    if arguments.plot:
+        from . import plots  # matplotlib takes half a second to load
+
+        if seconds is not None:
+            times = "seconds from the first row", seconds - seconds[0]
+        else:
+            times = "seconds" if source.rate else "row", np.arange(len(values)) / (source.rate or 1)
+        shown = dict(
+            zip(source.columns, np.where(np.abs(values) < 1e60, values, np.nan).T, strict=True)
+        )
+        plots.telemetry(arguments.plot, source.name, times, shown, result)

@@ -1,0 +1,125 @@
+"""What `filter` reads: columns of a table, or a stream of samples."""
+
+from __future__ import annotations
+
+import argparse
+import logging
+import os
+import signal
+import sys
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager, nullcontext, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import numpy as np
+
+from ..io import names, sigmf
+from ..io.tables.table import Table, Values
+from ..io.text import read_bytes
+from .arguments import open_recording
+
+log = logging.getLogger(__name__)
+
+_LARGEST_TABLE = 1 << 30
+_MOST_SAMPLES = 20_000_000
+
+
+@dataclass(frozen=True)
+class Log:
+    name: str
+    columns: dict[str, Values]
+    seconds: Values | None  # NaN for a row with no time
+    rate: float | None
+    taken_names: list[str]
+    paths: list[Path]
+    # Writes the input again, with the named cells added to each row.
+    write: Callable[[BinaryIO, Sequence[str], Iterator[Sequence[str]]], None]
+
+
+@contextmanager
+def _until_stopped() -> Iterator[None]:
+    """Ctrl-C ends a pipe, and what came through it is still filtered."""
+    usual = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    with suppress(KeyboardInterrupt):
+        yield
+    signal.signal(signal.SIGTERM, usual)
+
+
+def _gather(name: str, pieces: Iterable[Any], most: int, unit: str, is_pipe: bool) -> list[Any]:
+    kept, size = [], 0
+    with _until_stopped() if is_pipe else nullcontext():
+        for piece in pieces:
+            kept.append(piece)
+            if (size := size + len(piece)) > most:
+                raise ValueError(f"{name} has more than the limit of {most} {unit}")
+    return kept
+
+
+def _open_samples(arguments: argparse.Namespace) -> Log:
+    recording = open_recording(arguments)
+    if arguments.column or arguments.time:
+        raise ValueError(f"{recording.name} holds samples, and has no columns: use --channel")
+    if recording.format.is_complex:
+        raise ValueError(
+            f"{recording.name} holds complex samples: read one part with a real --format and "
+            "--channel, or give a receiver --blank"
+        )
+    if (recording.samples or 0) > _MOST_SAMPLES:
+        raise ValueError(f"{recording.name} has more than the limit of {_MOST_SAMPLES} samples")
+    recording.check_channel(arguments.channel)
+    blocks, is_pipe = recording.blocks(arguments.channel), recording.samples is None
+    pieces = _gather(recording.name, blocks, _MOST_SAMPLES, "samples", is_pipe)
+    values = np.concatenate([np.zeros(0, np.float32), *pieces])
+    if not np.isfinite(values).any():
+        raise ValueError(f"{recording.name} has no samples that are numbers")
+
+    def write(file: BinaryIO, added: Sequence[str], rows: Iterator[Sequence[str]]) -> None:
+        file.write(",".join(["sample", "value", *added]).encode() + b"\n")
+        for number, (value, cells) in enumerate(zip(values, rows, strict=True)):
+            file.write(f"{number},{value!s},{','.join(cells)}\n".encode())
+
+    columns = {"value": values.astype(float)}
+    return Log(recording.name, columns, None, recording.rate, [], recording.paths, write)
+
+
+def _open_table(arguments: argparse.Namespace) -> Log:
+    if arguments.source == "-":
+        name, paths = "standard input", []
+        if sys.stdin.isatty():
+            raise ValueError(f"{name} is a terminal: pipe a table into it")
+        pieces = iter(lambda: os.read(0, 1 << 20), b"")
+        data = b"".join(_gather(name, pieces, _LARGEST_TABLE, "bytes", True))
+    else:
+        name, paths = arguments.source, [Path(arguments.source)]
+        data = read_bytes(paths[0], _LARGEST_TABLE)
+    table = Table(name, data, [*arguments.column, *filter(None, [arguments.time])])
+    clock = [table.find(arguments.time)] if arguments.time else []
+    wanted = [table.find(column) for column in arguments.column]
+    if not wanted:
+        wanted = [column for column in table.numeric_columns() if column not in clock]
+        if len(wanted) != 1:
+            raise ValueError(f"give --column: {name} has {table.listing()}")
+    if len({*wanted, *clock}) < len(wanted) + len(clock):
+        raise ValueError("the same column is named twice")
+    table.load([*wanted, *clock])
+    columns = {table.names[column]: table.numbers(column) for column in wanted}
+    seconds = None
+    if clock:
+        present = np.isfinite(list(columns.values())).any(axis=0)
+        seconds = table.seconds(clock[0], present)
+        if untimed := (np.isnan(seconds) & present).sum():
+            log.warning("%d rows have no time, and so get no estimate", untimed)
+    return Log(name, columns, seconds, arguments.rate, table.names, paths, table.write)
+
+
+def open_log(arguments: argparse.Namespace) -> Log:
+    path = Path(arguments.source)
+    holds_samples = (
+        arguments.format
+        or names.hints(path.name).format
+        or path.suffix.lower() in (".wav", sigmf.META, sigmf.DATA)
+        or (not path.exists() and sigmf.pair(path)[0].exists())
+    )
+    return _open_samples(arguments) if holds_samples else _open_table(arguments)

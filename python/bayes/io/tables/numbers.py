@@ -1,0 +1,56 @@
+"""Numbers as spreadsheets write them."""
+
+from __future__ import annotations
+
+import math
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Iterable
+
+# Spaces and apostrophes group digits. The minus may be typographic.
+_TIDY = str.maketrans("\u2212\u2013", "--", "\u2019' ")
+_GROUPED = {
+    mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{group}\d{{2,3}})*\{group}\d{{3}}(\{mark}\d*)?")
+    for mark, group in (".,", ",.")
+}
+_SPACED = re.compile(r"\S{1,4}(\s\d{3})+([.,]\d*)?")
+_MISSING = {"", "-", "--", "na", "n/a", "#n/a", "nan", "null", "none", "nat", "?"}
+
+
+def read_number(cell: str, mark: str) -> float | None:
+    """NaN for an empty cell or a usual word for one, and None for other text."""
+    if mark == "." or "." not in cell:
+        try:
+            return None if "_" in cell else float(cell if mark == "." else cell.replace(",", "."))
+        except ValueError:
+            pass
+    text = unicodedata.normalize("NFKC", cell).strip()
+    if text.casefold() in _MISSING:
+        return math.nan
+    if " " in text and not _SPACED.fullmatch(text):
+        return None
+    text = text.translate(_TIDY)
+    if _GROUPED[mark].fullmatch(text):
+        text = text.replace("," if mark == "." else ".", "")
+    elif mark == "," and "." in text:
+        return None
+    try:
+        return float(text.replace(mark, "."))
+    except ValueError:
+        return None
+
+
+def is_number(cell: str) -> bool:
+    values = (read_number(cell, mark) for mark in ".,")
+    return any(value is not None and not math.isnan(value) for value in values)
+
+
+def decimal_mark(cells: Iterable[str]) -> str | None:
+    """The one that more cells need. A cell such as 1,234 suits both."""
+    votes: Counter[str] = Counter()
+    for cell in cells:
+        if "." in cell or "," in cell:
+            suited = [mark for mark in ".," if read_number(cell, mark) is not None]
+            votes.update(suited if len(suited) == 1 else [])
+    return votes.most_common(1)[0][0] if votes else None

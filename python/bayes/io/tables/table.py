@@ -1,0 +1,228 @@
+"""Reads columns of a table, and writes it again with more columns and nothing else changed."""
+
+from __future__ import annotations
+
+import csv
+import io
+import logging
+import re
+from collections.abc import Iterator, Sequence
+from itertools import chain, islice
+from typing import BinaryIO
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..text import encoding_of
+from .layout import LINES_LOOKED_AT, find_layout, plain, split
+from .numbers import decimal_mark, is_number, read_number
+from .times import read_times
+
+log = logging.getLogger(__name__)
+
+Values = NDArray[np.float64]
+
+_PACKED = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")
+
+
+def _may_be_days(times: Values) -> bool:
+    """A spreadsheet counts the days since 1900."""
+    seconds = np.median(np.diff(times)) * 86400
+    return bool(32_000 < times[0] < 55_000 and seconds < 80)
+
+
+class Table:
+    """Its rows are the records below the header that are not empty or comments."""
+
+    def __init__(self, name: str, data: bytes, wanted: Sequence[str] = ()) -> None:
+        if data.startswith(_PACKED):
+            raise ValueError(f"{name} is a spreadsheet or an archive: save or unpack it as CSV")
+        self.name, self._data = name, data
+        self._mark, self._encoding = encoding_of(data, wanted)
+        head = list(islice(self._lines(), 2 * LINES_LOOKED_AT))
+        if not any(line.strip() for line in head):
+            raise ValueError(f"{name} is empty")
+        if (
+            len(re.findall(r"[\x00-\x08\x0e-\x19]", start := "".join(head)[:1000]))
+            > len(start) / 50
+        ):
+            raise ValueError(f"{name} is not text; if it holds samples, give --format")
+        self._layout = find_layout(head, wanted)
+        self.names = self._layout.names
+        self._decimal = decimal_mark(chain.from_iterable(self._layout.sample))
+        self._cells: dict[int, list[str]] = {}
+        self._line_numbers: NDArray[np.int64] = np.zeros(0, int)
+        self._width = len(self.names)
+
+    def _lines(self) -> Iterator[str]:
+        stream = io.BytesIO(self._data)
+        stream.seek(len(self._mark))
+        return iter(io.TextIOWrapper(stream, self._encoding, "surrogateescape", newline=""))
+
+    def _records(self) -> Iterator[tuple[int, str, list[str], bool]]:
+        """Each one's line number, text and cells, and whether it is a row."""
+        taken: list[str] = []
+
+        def lines() -> Iterator[str]:
+            for line in self._lines():
+                taken.append(line)
+                yield line
+
+        number = 1
+        try:
+            for place, cells in enumerate(split(lines(), self._layout.delimiter)):
+                text = "".join(taken)
+                if len(taken) > 1 and (text.count('"') % 2 or len(taken) > 50):
+                    raise csv.Error("a quotation mark is not closed")
+                below = place >= self._layout.first_row and not text.startswith("# ")
+                yield number, text, cells, below and bool("".join(cells).strip())
+                number += len(taken)
+                taken.clear()
+        except csv.Error as error:
+            raise ValueError(f"{self.name}, line {number}: {error}") from None
+
+    def find(self, name: str) -> int:
+        """By its name, or else by its place from 1."""
+        for form in (str.strip, plain):
+            found = [place for place, each in enumerate(self.names) if form(each) == form(name)]
+            if len(found) > 1:
+                places = " and ".join(str(place + 1) for place in found)
+                raise ValueError(f"columns {places} are all named {name!r}: give one's number")
+            if found:
+                return found[0]
+        if name.isdecimal() and 1 <= int(name) <= len(self.names):
+            return int(name) - 1
+        raise ValueError(f"{self.name} has no column {name!r}; it has {self.listing()}")
+
+    def listing(self) -> str:
+        shown = ", ".join(repr(name[:40]) for name in self.names[:60])
+        headless = " (there is no header)" if self._layout.header is None else ""
+        return shown + (", ..." if len(self.names) > 60 else "") + headless
+
+    def numeric_columns(self) -> list[int]:
+        rows = self._layout.sample
+        found = {place for row in rows for place, cell in enumerate(row) if is_number(cell)}
+        return sorted(found & set(range(len(self.names))))
+
+    def load(self, columns: Sequence[int]) -> None:
+        self._cells = {column: [] for column in columns}
+        numbers, uneven = [], []
+        widest = max(len(self.names), *(len(row) for row in self._layout.sample[:20] or [[]]))
+        for number, _, cells, is_row in self._records():
+            if is_row:
+                numbers.append(number)
+                self._width = max(self._width, len(cells))
+                if len(cells) > len(self.names) and "".join(cells[len(self.names) :]).strip():
+                    uneven.append(number)
+                for column, kept in self._cells.items():
+                    kept.append(cells[column] if column < len(cells) else "")
+        if not numbers:
+            raise ValueError(f"{self.name} has no rows below its header")
+        if len(uneven) > len(numbers) / 2:
+            raise ValueError(
+                f"{self.name}, line {uneven[0]}: rows have {widest} cells and the header "
+                f"{len(self.names)}; name every column, and quote numbers that hold the delimiter"
+            )
+        if uneven:
+            log.warning(
+                "%d rows have more cells than the header, from line %d", len(uneven), uneven[0]
+            )
+        self._line_numbers = np.array(numbers)
+
+    def _where(self, column: int, row: int) -> str:
+        cell, name = self._cells[column][row][:40], self.names[column]
+        return f"{self.name}, line {self._line_numbers[row]}: {cell!r} in column {name!r}"
+
+    def _read(self, column: int) -> tuple[Values, NDArray[np.bool_]]:
+        """The numbers, and which cells are text instead."""
+        cells = self._cells[column]
+        mark = decimal_mark(cells[:: len(cells) // 5000 + 1]) or self._decimal
+        if mark is None:
+            mark = (
+                "," if self._layout.delimiter == ";" and any("," in each for each in cells) else "."
+            )
+            unclear = next((row for row, each in enumerate(cells) if "," in each), None)
+            if unclear is not None and is_number(cells[unclear]):
+                meaning = "a decimal mark" if mark == "," else "grouping thousands"
+                log.warning("%s: the comma is read as %s", self._where(column, unclear), meaning)
+        numbers = [read_number(cell, mark) for cell in cells]
+        if mark == "," and any(each is not None and each % 1 > 0 for each in numbers):
+            self._decimal = mark
+        return np.array(numbers, float), np.array([number is None for number in numbers])
+
+    def numbers(self, column: int) -> Values:
+        """NaN where a cell is empty or holds text."""
+        values, is_text = self._read(column)
+        if is_text.sum() > np.isfinite(values).sum():
+            raise ValueError(f"{self._where(column, int(is_text.argmax()))} is not a number")
+        if not np.isfinite(values).any():
+            raise ValueError(f"column {self.names[column]!r} of {self.name} holds no numbers")
+        if is_text.any():
+            where = self._where(column, int(is_text.argmax()))
+            log.warning("%s is not a number; %d such count as missing", where, is_text.sum())
+        return values
+
+    def seconds(self, column: int, needed: NDArray[np.bool_]) -> Values:
+        """NaN where a cell is empty, or holds text in a row that is not `needed`."""
+        cells = self._cells[column]
+        filled = list(islice(filter(str.strip, cells), 100))
+        numeric = sum(map(is_number, filled)) > len(filled) / 2
+        if numeric and not all(re.fullmatch(r"(19|20)\d\d[01]\d[0-3]\d", each) for each in filled):
+            times = self._read(column)[0]
+        else:
+            times = read_times(cells)
+        times[~np.isfinite(times)] = np.nan
+        known = np.flatnonzero(~np.isnan(times))
+        for row in np.flatnonzero(np.isnan(times) & needed):
+            is_footer = known.size and row > known[-1] >= len(cells) - 6
+            if read_number(cells[row], ".") is None and not is_footer:
+                raise ValueError(f"{self._where(column, row)} is neither seconds nor a date-time")
+        if numeric and known.size > 1 and _may_be_days(times[known]):
+            log.warning(
+                "%s is read as seconds; if it counts days, save it as a date",
+                self._where(column, known[0]),
+            )
+        if not (needed & ~np.isnan(times)).any():
+            raise ValueError(f"column {self.names[column]!r} of {self.name} holds no times")
+        if (back := np.flatnonzero(np.diff(times[known]) < 0)).size:
+            earlier, row = known[back[0]], known[back[0] + 1]
+            raise ValueError(
+                f"time runs backwards in {self._where(column, row)} follows "
+                f"{cells[earlier][:40]!r}; sort the rows, oldest first"
+            )
+        return times
+
+    def write(self, file: BinaryIO, names: Sequence[str], rows: Iterator[Sequence[str]]) -> None:
+        """`rows` has the new cells of each row, which are numbers with a decimal point."""
+        delimiter, layout = self._layout.delimiter, self._layout
+        if self._width == 1:
+            delimiter = ";" if self._decimal == "," else ","
+        self._cells.clear()
+        file.write(self._mark)
+        out = io.TextIOWrapper(file, self._encoding, "surrogateescape", newline="")
+        usual_end = "\n"
+
+        def joined(cells: Sequence[str]) -> str:
+            special = re.compile(f'["\r\n{re.escape(delimiter)}]')
+            quoted = ('"' + c.replace('"', '""') + '"' if special.search(c) else c for c in cells)
+            return delimiter.join(quoted)
+
+        for place, (_, text, cells, is_row) in enumerate(self._records()):
+            body = text.rstrip("\r\n")
+            usual_end = text[len(body) :] or usual_end
+            if layout.header is None and place == layout.first_row:
+                numbered = [str(number + 1) for number in range(self._width)]
+                out.write(joined([*numbered, *names]) + usual_end)
+            if place == layout.header:
+                added = joined(names)
+            elif not is_row:
+                out.write(text)
+                continue
+            elif self._decimal == ",":
+                added = joined([cell.replace(".", ",") for cell in next(rows)])
+            else:
+                added = delimiter.join(next(rows))
+            padding = (delimiter + "nan" * (delimiter == " ")) * (self._width - len(cells))
+            out.write(body + padding + delimiter + added + usual_end)
+        out.flush()
+        out.detach()
