@@ -100,8 +100,11 @@ def speed() -> Table:
     for name, measurements, options in cases:
         model = im.plane(measurements)
         values = im.observe(model, 20_000, np.random.default_rng(0), 0.05, 8)[1]
-        ours = _rate_of(partial(bayes.pseudo_bayes_filter, model, **options), values, 10_000_000)
-        theirs = len(values) / cpu_seconds(partial(im.peer(model).batch_filter, values))
+        block = partial(bayes.pseudo_bayes_filter, model, **options)
+        kalman = partial(im.peer(model).batch_filter, values[:3000])
+        # In turns, because the machine's speed wanders.
+        turns = [(_rate_of(block, values, 3_000_000), 3000 / cpu_seconds(kalman)) for _ in range(5)]
+        ours, theirs = np.median(turns, axis=0)
         yield name, f"{ours / 1e6:.1f}", f"{theirs / 1e6:.3f}", f"{ours / theirs:.0f} x"
 
 

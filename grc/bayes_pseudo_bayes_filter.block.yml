@@ -167,6 +167,6 @@ documentation: |-
 
   estimate and sigma: of the measured value. impulse: the probability that the sample was hit. state: the level and its derivatives, a second.
 
-  status, and tags: event (step, or levels every 1024 samples), sample, and for levels noise_sigma, process_noise, impulse_rate and impulse_size.
+  status, and tags: event (step, or now and then levels), sample, and for levels noise_sigma, process_noise, impulse_rate and impulse_size.
 
 file_format: 1

@@ -42,7 +42,7 @@ def test_any_chunks_give_the_same_results_to_the_end_and_each_tag_once(chunk, op
     assert estimate.size == 1500
     assert tags_of(sink, "mark") == [(at, at) for at in (0, 700, 1499)]
     assert [status["sample"] for _, status in tags_of(sink, "step")] == [900]
-    assert [at for at, _ in tags_of(sink, "levels")] == [1023]
+    assert [at for at, _ in tags_of(sink, "levels")] == ([] if "noise_sigma" in options else [1023])
 
 
 def test_a_lag_comes_near_the_whole_records_smoother():

@@ -28,7 +28,8 @@ class pseudo_bayes_filter_impl : public pseudo_bayes_filter, public delayed_bloc
 public:
     explicit pseudo_bayes_filter_impl(const TelemetrySettings& settings)
         : gr::block("pseudo_bayes_filter", vectors(settings, 1), vectors(settings, 4)),
-          delayed_block(settings.sample_rate), filter_(settings), widths_(widths_of(settings)) {}
+          delayed_block(settings.sample_rate), filter_(settings), widths_(widths_of(settings)),
+          samples_per_report_(report_interval(settings)) {}
 
     void retune(const TelemetrySettings& settings) override {
         const std::scoped_lock lock(mutex_);
@@ -36,7 +37,12 @@ public:
     }
 
 private:
-    static constexpr std::uint64_t samples_per_report = 1024;
+    /// A report costs as much as a few hundred samples, so fixed levels get few.
+    static std::size_t report_interval(const TelemetrySettings& settings) {
+        const bool learns = settings.learn_noise || settings.learn_process ||
+                            settings.learn_rates || settings.learn_sizes;
+        return std::clamp(settings.sample_rate / 10, learns ? 1024.0 : 65536.0, 1e9);
+    }
 
     void restart() override {
         const std::scoped_lock lock(mutex_);
@@ -55,13 +61,14 @@ private:
         const std::scoped_lock lock(mutex_);
         const float* values = static_cast<const float*>(items) + first * widths_[0];
         while (count > 0) {
-            const std::size_t run = std::min(count, samples_per_report - fed_ % samples_per_report);
+            const std::size_t run = std::min(
+                {count, samples_per_report_ - fed_ % samples_per_report_, std::size_t{2048}});
             doubles_.assign(values, values + run * widths_[0]);
             filter_.process(doubles_.data(), nullptr, run, output_);
             values += doubles_.size();
             count -= run;
             fed_ += run;
-            if (fed_ % samples_per_report == 0) {
+            if (fed_ % samples_per_report_ == 0) {
                 report_levels();
             }
         }
@@ -106,6 +113,7 @@ private:
     std::mutex mutex_;
     PseudoBayesFilter filter_;
     const std::array<int, 4> widths_;
+    const std::size_t samples_per_report_;
     TelemetryOutput output_;
     std::vector<double> doubles_;
     std::size_t fed_ = 0;

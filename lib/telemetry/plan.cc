@@ -219,7 +219,7 @@ Plan::Plan(const TelemetrySettings& given) : settings(given), noise(hypotheses(g
     Matrix view = c;
     Matrix information = Matrix::Zero(model.states, model.states);
     for (int k = 0; k < 2 * model.states; ++k) {
-        information += times(view.transpose(), times(weight, view));
+        information += times(times(view.transpose(), weight), view);
         view = times(view, matrix(model.a, model.states));
     }
     require(information.allFinite(), "A must not make the state overflow within a few samples");

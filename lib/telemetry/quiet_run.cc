@@ -57,22 +57,29 @@ HWY_INLINE double dot(const Four& left, const Four& right) {
     return (terms[0] + terms[2]) + (terms[1] + terms[3]);
 }
 
-/// factor * exp(x), for x from -600 to 0, to 11 digits. A library call would spill every register.
-HWY_INLINE double scaled_exp(double factor, double x) {
-    constexpr double rounder = 0x1.8p52 + 1023;
-    const double shifted = x * M_LOG2E + rounder;
-    const double f = x - (shifted - rounder) * M_LN2;
+/// offset + factor * 2^x, for x up to 0, to 11 digits. A library call would spill every register.
+HWY_INLINE double scaled_power(double offset, double factor, double x) {
+    const double whole = __builtin_nearbyint(x);
+    const double f = x - whole;
     // A shift in a vector register spares the round trip through an integer one.
     using Two = double __attribute__((vector_size(16)));
     using Bits = std::uint64_t __attribute__((vector_size(16)));
+    const double biased = std::max(whole, -900.0) + (0x1.8p52 + 1023);
     const double power =
-        reinterpret_cast<Two>(reinterpret_cast<Bits>(Two{shifted, shifted}) << 52)[0];
+        reinterpret_cast<Two>(reinterpret_cast<Bits>(Two{biased, biased}) << 52)[0];
+    constexpr std::array<double, 10> c = [] {
+        std::array<double, 10> terms{1};
+        for (std::size_t n = 1; n < terms.size(); ++n) {
+            terms[n] = terms[n - 1] * M_LN2 / n;
+        }
+        return terms;
+    }();
     const double f2 = f * f;
     const double f4 = f2 * f2;
-    const double low = (1 + f) + f2 * (1. / 2 + f * (1. / 6));
-    const double middle = (1. / 24 + f * (1. / 120)) + f2 * (1. / 720 + f * (1. / 5040));
-    const double high = 1. / 40320 + f * (1. / 362880);
-    return (factor * power) * ((low + f4 * middle) + (f4 * f4) * high);
+    const double low = (c[0] + f * c[1]) + f2 * (c[2] + f * c[3]);
+    const double middle = (c[4] + f * c[5]) + f2 * (c[6] + f * c[7]);
+    const double high = c[8] + f * c[9];
+    return offset + (factor * power) * ((low + f4 * middle) + (f4 * f4) * high);
 }
 
 template <int M>
@@ -128,13 +135,12 @@ HWY_INLINE Collapsed<M> collapse(const QuietRun& run, const Few<M>& e, const Spr
     const Inverse<M> wide(h, run.r, std::max(run.impulse_variance, dot<M>(scaled, e)));
     const Few<M> near = times<M>(usual.adjugate, e);
     const Few<M> far = times<M>(wide.adjugate, e);
+    constexpr double half = M_LOG2E / 2;
     const double exponent =
-        (0.5 * dot<M>(far, e)) * wide.scale - (0.5 * dot<M>(near, e)) * usual.scale;
-    const double odds = scaled_exp((1 - prior) * __builtin_sqrt(wide.determinant * usual.scale),
-                                   std::max(exponent, -600.0));
+        (half * dot<M>(far, e)) * wide.scale - (half * dot<M>(near, e)) * usual.scale;
+    const double odds = (1 - prior) * __builtin_sqrt(wide.determinant * usual.scale);
     Collapsed<M> result;
-    const double w = result.impulse = prior / (prior + odds);
-    const double doubt = w - w * w;
+    const double w = result.impulse = prior / scaled_power(prior, odds, exponent);
     Few<M> apart{};
     for (int i = 0; i < M; ++i) {
         apart[i] = near[i] * usual.scale - far[i] * wide.scale;
@@ -144,7 +150,8 @@ HWY_INLINE Collapsed<M> collapse(const QuietRun& run, const Few<M>& e, const Spr
         for (int j = 0; j < M; ++j) {
             const double first = usual.adjugate[i][j] * usual.scale;
             const double second = wide.adjugate[i][j] * wide.scale;
-            result.gain[i][j] = (first + w * (second - first)) - doubt * (apart[i] * apart[j]);
+            const double spread = apart[i] * apart[j];
+            result.gain[i][j] = first + w * ((second - first - spread) + w * spread);
         }
     }
     return result;
@@ -189,7 +196,7 @@ public:
             const double variance = h_[i][i] - dot<M>(h_[i], times<M>(mixed.gain, h_[i]));
             sigma[i] = __builtin_sqrt(std::max(variance, 0.0));
         }
-        update(mixed);
+        update(mixed, look_ahead());
         return true;
     }
 
@@ -215,21 +222,34 @@ private:
         }
     }
 
-    HWY_INLINE void update(const Collapsed<M>& mixed) {
+    /// What the update needs, and the next sample would meet if there were no update.
+    struct Outlook {
         std::array<Four, M> b{};
-        Spread<M> cab{};
-        for (int j = 0; j < M; ++j) {
-            b[j] = times(p, run_.c[j]);
-            for (int i = 0; i < M; ++i) {
-                cab[i][j] = dot(ca_[i], b[j]);
+        Spread<M> cab{}, h{};
+        Few<M> foreseen{};
+    };
+
+    [[nodiscard]] HWY_INLINE Outlook look_ahead() const {
+        Outlook next;
+        for (int i = 0; i < M; ++i) {
+            next.b[i] = times(p, run_.c[i]);
+            next.foreseen[i] = dot(ca_[i], x);
+            const Four ahead = times(p, ca_[i]);
+            for (int j = 0; j < M; ++j) {
+                next.cab[j][i] = dot(ca_[j], next.b[i]);
+                next.h[i][j] = cqc_[i][j] + dot(ca_[j], ahead);
             }
         }
+        return next;
+    }
+
+    HWY_INLINE void update(const Collapsed<M>& mixed, const Outlook& next) {
+        const std::array<Four, M>& b = next.b;
         for (int i = 0; i < M; ++i) {
-            foreseen_[i] = dot(ca_[i], x) + dot<M>(cab[i], mixed.pull);
-            const Four ahead = times(p, ca_[i]);
-            const Few<M> gained = times<M>(mixed.gain, cab[i]);
+            foreseen_[i] = next.foreseen[i] + dot<M>(next.cab[i], mixed.pull);
+            const Few<M> gained = times<M>(mixed.gain, next.cab[i]);
             for (int j = i; j < M; ++j) {
-                h_[i][j] = (cqc_[i][j] + dot(ca_[j], ahead)) - dot<M>(cab[j], gained);
+                h_[i][j] = next.h[i][j] - dot<M>(next.cab[j], gained);
                 h_[j][i] = h_[i][j];
             }
         }

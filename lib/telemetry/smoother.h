@@ -27,7 +27,8 @@ public:
         bool jump = false;   ///< the state before this sample says nothing of it
     };
 
-    Smoother(const Plan& plan, const Belief& start) : plan_(plan), space_(plan), start_(start) {}
+    Smoother(const Plan& plan, Belief start)
+        : plan_(plan), space_(plan), start_(std::move(start)) {}
 
     void add(const Entry& entry) { entries_.push_back(entry); }
 

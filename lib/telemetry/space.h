@@ -228,13 +228,14 @@ struct Space {
             append(output.sigma, quiet.sigma.data(), done * M);
             append(output.p_impulse, quiet.p_impulse.data(), done);
             if (plan.settings.give_states) {
-                output.states.resize(output.states.size() + done * N);
-                double* states = output.states.data() + output.states.size() - done * N;
-                for (std::size_t k = 0; k < done; ++k) {
-                    for (int i = 0; i < N; ++i) {
-                        states[k * N + i] = quiet.states[k][i] * plan.units[i];
+                std::array<double, N * QuietRun::longest> states;
+                for (int i = 0; i < N; ++i) {
+                    const double unit = plan.units[i];
+                    for (std::size_t k = 0; k < done; ++k) {
+                        states[k * N + i] = quiet.states[k][i] * unit;
                     }
                 }
+                append(output.states, states.data(), done * N);
             }
             return done;
         }

@@ -127,8 +127,9 @@ private:
         if (done > 0) {
             last_weights_ = {1 - quiet_.last_impulse, quiet_.last_impulse};
             note_accepted();
-            stretch_accepted_ += std::count_if(&quiet_.p_impulse[0], &quiet_.p_impulse[done - 1],
-                                               [](double impulse) { return impulse < 0.5; });
+            stretch_accepted_ +=
+                std::count_if(quiet_.p_impulse.begin(), quiet_.p_impulse.begin() + done - 1,
+                              [](double impulse) { return impulse < 0.5; });
         }
         return done;
     }

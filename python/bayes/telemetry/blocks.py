@@ -87,6 +87,8 @@ class impulse_blanker(DelayedBlock):
         blanker = Blanker(longest_impulse)
         outputs = [np.complex64, np.float32][: 1 + probability]
         super().__init__("impulse_blanker", [np.complex64], outputs)
+        # This enlarges the buffers on both sides, as each call to Python is dear.
+        self.set_output_multiple(1 << 15)
         self._longest, self._blanker = longest_impulse, blanker
         self._made, self._impulses = 0, 0.0
 
