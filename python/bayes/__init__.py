@@ -9,6 +9,8 @@ from .dsss.estimators import Detection, DsssEvent, DsssReceiver, acquire, spread
 from .equalizer.joint import Equalized, equalize, joint_equalizer
 from .equalizer.receiver import psk_receiver
 from .io.sources import read
+from .phase.estimator import measure_phase
+from .phase.two_stage import two_stage_phase
 from .sync.blocks import code_sync, markov_filter, prbs_ber
 from .sync.estimators import CodeLock, count_errors, markov_log_odds, synchronize
 from .sync.identify import Identity, identify
@@ -44,6 +46,7 @@ __all__ = [
     "joint_equalizer",
     "markov_filter",
     "markov_log_odds",
+    "measure_phase",
     "prbs_ber",
     "pseudo_bayes_filter",
     "psk_receiver",
@@ -51,4 +54,5 @@ __all__ = [
     "spread",
     "spreader",
     "synchronize",
+    "two_stage_phase",
 ]

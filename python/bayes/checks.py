@@ -38,3 +38,9 @@ def given_options(options: dict[str, Any], known: Collection[str]) -> dict[str, 
     if unknown := sorted(options.keys() - known):
         raise TypeError(f"unknown option {unknown[0]!r}; the options are {', '.join(known)}")
     return {name: value for name, value in options.items() if value is not None}
+
+
+def number_in(name: str, value: Any, lowest: float, highest: float) -> float:
+    if not lowest <= (number := real_number(name, value)) <= highest:
+        raise ValueError(f"{name} must be from {lowest:.10g} to {highest:.10g}, not {number:.10g}")
+    return number

@@ -44,7 +44,7 @@ void bind_spreader(py::module_& module) {
         });
 }
 
-py::dict to_dict(const SignalEstimate& estimate) {
+py::dict fields_of(const SignalEstimate& estimate) {
     using namespace py::literals;
     return py::dict("code"_a = estimate.code, "freq_hz"_a = estimate.freq_hz,
                     "freq_sigma_hz"_a = estimate.freq_sigma_hz,
@@ -56,7 +56,7 @@ py::list to_list(const std::vector<DsssEvent>& events) {
     constexpr std::array<const char*, 3> kinds{"lock", "symbols", "unlock"};
     py::list list;
     for (const DsssEvent& event : events) {
-        const py::dict fields = to_dict(event);
+        const py::dict fields = fields_of(event);
         fields["kind"] = kinds.at(static_cast<std::size_t>(event.kind));
         fields["sample"] = event.sample;
         fields["symbols"] = to_array(event.symbols);
@@ -98,7 +98,7 @@ void bind_dsss(py::module_& module) {
             py::list list;
             for (const Detection& detection : without_gil(
                      [&] { return search.process(samples.data(), samples.size(), best); })) {
-                const py::dict fields = to_dict(detection);
+                const py::dict fields = fields_of(detection);
                 fields["start"] = detection.start;
                 list.append(fields);
             }

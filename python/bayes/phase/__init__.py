@@ -1,0 +1,1 @@
+"""Frequency, phase differences and bearings from coherent channels."""

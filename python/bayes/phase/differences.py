@@ -1,0 +1,128 @@
+"""The channels' phases against each other, from a run of complex amplitudes.
+
+Observed: z = h s + noise for each span, where s is common to the channels and may do anything.
+Estimated: h, as the principal eigenvector of the sum of z z*. With a fading memory, that is the
+steady state of a Kalman filter whose phases walk at random.
+"""
+
+from __future__ import annotations
+
+import math
+from collections import deque
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .history import Array
+from .jumps import LOOK_BACK, Jumps
+
+UNKNOWN_SIGMA = math.pi / math.sqrt(3)  # of an angle that may be anything
+
+
+@dataclass(frozen=True)
+class Span:
+    start: int
+    size: int
+    amplitudes: Array
+    noise: Array  # the variance of one sample
+    weight: float
+
+
+class _Sums:
+    def __init__(self, channels: int) -> None:
+        self.products: Array = np.zeros((channels, channels), complex)
+        self.weight = 0.0
+        self.noise: Array = np.zeros(channels)  # of one sample
+        self.bias: Array = np.zeros(channels)  # the noise in the products' diagonal
+        self.spread: Array = np.zeros((channels, channels))  # noise times power, weighted twice
+        self.floor: Array = np.zeros(channels)  # the noise's own part in that, for each channel
+
+    def add(self, span: Span, memory: float) -> None:
+        kept, weight = math.exp(-span.size / memory), span.weight
+        z, variance = span.amplitudes, span.noise / span.size
+        self.products = kept * self.products + weight * z[:, None] * z.conj()
+        self.weight = kept * self.weight + weight
+        self.noise = kept * self.noise + weight * span.noise
+        self.bias = kept * self.bias + weight * variance
+        self.spread = kept**2 * self.spread + weight**2 * variance[:, None] * np.abs(z) ** 2
+        self.floor = kept**2 * self.floor + weight**2 * variance**2
+
+    def gains(self) -> Array:
+        scale = np.sqrt(self.bias)
+        vector = np.linalg.eigh(self.products / np.outer(scale, scale))[1][:, -1]
+        return np.asarray(vector * scale)
+
+    def estimate(self, real: bool) -> dict[str, Any]:
+        gains = self.gains()
+        totals = self.products.diagonal().real
+        powers = np.maximum(totals - self.bias, 1e-3 * self.bias)
+        # Each channel is read against the best sum of all, whose noise adds to the error.
+        shares = np.abs(gains) ** 2 / self.bias
+        snr = max(float(np.sum(totals / self.bias - 1)), 1e-3)
+        spread = self.spread @ (1 / self.bias) - (gains.size - 1) * self.floor / self.bias
+        spread = np.maximum(spread, self.floor / self.bias)
+        variances = spread / (2 * snr**2 * (shares + 1e-12) * self.bias)
+        sigmas = np.minimum(np.sqrt(variances[1:] + variances[0]), UNKNOWN_SIGMA)
+        return {
+            "phase_rad": np.angle(gains[1:] * gains[0].conj()).tolist(),
+            "sigma_rad": sigmas.tolist(),
+            "amplitude": ((1 + real) * np.sqrt(powers / self.weight)).tolist(),
+            "snr_db": (10 * np.log10((1 + real) * powers / self.noise)).tolist(),
+        }
+
+
+class Differences:
+    def __init__(self, channels: int, reference: int) -> None:
+        self._channels, self._reference = channels, reference
+        self._spans: deque[Span] = deque(maxlen=LOOK_BACK)
+        self._clear()
+
+    def _clear(self) -> None:
+        self._recent, self._whole = _Sums(self._channels), _Sums(self._channels)
+        self._jumps = Jumps(self._channels)
+        self._spans.clear()
+        self._straddles = False
+
+    @property
+    def is_empty(self) -> bool:
+        return not self._spans
+
+    def _take(self, span: Span, memory: float) -> int:
+        if not self._spans:
+            self.start = span.start
+        self._spans.append(span)
+        self._recent.add(span, memory)
+        self._whole.add(span, math.inf)
+        if self._channels == 1:
+            return 0
+        z, noise, first = span.amplitudes, span.noise / span.size, self._reference
+        powers = np.abs(z) ** 2
+        variances = (noise * powers[first] + noise[first] * powers) / 2
+        return self._jumps.add(span.weight * z * z[first].conj(), span.weight**2 * variances)
+
+    def add(self, span: Span, memory: float) -> bool:
+        """True after a jump."""
+        straddled = self._straddles
+        if straddled:
+            self._clear()
+        if not (count := self._take(span, memory)):
+            return straddled
+        # The first span after a jump may hold some of the time before it.
+        since = list(self._spans)[-max(count - 1, 1) :]
+        self._clear()
+        for each in since:
+            self._take(each, memory)
+        self._straddles = count == 1
+        return True
+
+    def common(self, span: Span) -> tuple[float, float]:
+        """The phase of the reference channel, as all the channels show it, and its variance."""
+        products = self._recent.products[:, self._reference]
+        weights = products.conj() / span.noise
+        total = weights @ span.amplitudes
+        noise = np.abs(weights) ** 2 @ span.noise / span.size
+        return float(np.angle(total)), float(noise / (2 * abs(total) ** 2 + noise))
+
+    def estimate(self, whole: bool, real: bool) -> dict[str, Any]:
+        return {"start": self.start} | (self._whole if whole else self._recent).estimate(real)

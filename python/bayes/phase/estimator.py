@@ -1,0 +1,153 @@
+"""Searches, tracks and starts again, and gives results at a steady rate."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .history import Array, History
+from .settings import Settings
+
+Result = dict[str, Any]
+
+_LONGEST_FADE_S = 0.5
+_MOST_COASTED = 1 << 21  # samples
+_LARGEST_PIECE = 1 << 16
+
+
+class Estimator:
+    """What comes out does not depend on how the input is cut."""
+
+    def __init__(self, settings: Settings) -> None:
+        # scipy takes a while to load.
+        from .tone import ToneTracker
+        from .wideband import WidebandTracker
+
+        self.settings = settings
+        self._kind: Any = WidebandTracker if settings.wideband else ToneTracker
+        self._sizes: list[int] = self._kind.search_sizes(settings)
+        self._history = History(settings.channels, settings.real)
+        self._interval = settings.interval
+        self._tracker: Any = None
+        self._search_start = self._searched = 0
+        self._last_seen = self._found_at = 0
+        self._results: list[Result] = []
+
+    def process(self, channels: Sequence[Array]) -> list[Result]:
+        """At each interval an `estimate` or `searching`; at the end of each lock a `final`."""
+        history, done = self._history, 0
+        while done < len(channels[0]):
+            count = min(self._interval - history.end % self._interval, _LARGEST_PIECE)
+            history.append([channel[done : done + count] for channel in channels])
+            done += count
+            self._advance()
+            if history.end % self._interval == 0:
+                self._results.append(self._result("estimate", history.end))
+        results, self._results = self._results, []
+        return results
+
+    def flush(self, settings: Settings | None = None) -> list[Result]:
+        """The stream has ended or has a break, after which these settings hold."""
+        history = self._history
+        if not self._tracker:
+            self._try(history.between(self._search_start, history.end), history.end, True)
+            self._advance()
+        if self._tracker:
+            while (left := history.end - self._tracker.place) >= 16:
+                self._step(min(left, self._tracker.span))
+            self._unlock(history.end)
+        self._search_start = self._searched = history.end
+        if settings:
+            self.settings, self._sizes = settings, self._kind.search_sizes(settings)
+        results, self._results = self._results, []
+        return results
+
+    def set_response(self, response_s: float | None) -> None:
+        self.settings = replace(self.settings, response_s=response_s)
+
+    def _result(self, event: str, sample: int) -> Result:
+        if not (self._tracker and self._tracker.has_estimate):
+            return {"event": "searching", "sample": sample}
+        fields: Result = self._tracker.estimate(sample, event == "final")
+        return {"event": event, "sample": sample} | fields
+
+    def _advance(self) -> None:
+        history = self._history
+        while self._track() if self._tracker else self._search():
+            pass
+        if self._tracker:
+            history.forget_before(self._last_seen - self._tracker.reach)
+        else:
+            history.forget_before(self._search_start)
+
+    def _search(self) -> bool:
+        """Each size is tried whenever that many more samples have come."""
+        if (end := self._searched + self._sizes[0]) > self._history.end:
+            return False
+        self._searched = end
+        for size in self._sizes:
+            if (end - self._search_start) % size == 0 and not self._tracker:
+                self._try(self._history.between(end - size, end), end, size == self._sizes[-1])
+        if end - self._search_start >= self._sizes[-1]:
+            self._search_start = end
+        return True
+
+    def _try(self, samples: Array, end: int, longest: bool) -> None:
+        # The tracker starts from the oldest sample, so that the search costs none.
+        self._tracker = self._kind.search(samples, self.settings, self._search_start, longest)
+        if self._tracker:
+            self._last_seen, self._found_at = self._tracker.place, end
+
+    def _track(self) -> bool:
+        tracker, size = self._tracker, self._tracker.span
+        if size <= self._interval:
+            # Spans end with the intervals, so that each result has the newest samples.
+            left = self._interval - (tracker.place + size // 2) % self._interval + size // 2
+            size = left // max(round(left / size), 1)
+        if tracker.place + size > self._history.end:
+            return False
+        self._step(size)
+        patience = min(_LONGEST_FADE_S * self.settings.sample_rate, _MOST_COASTED)
+        if self.settings.wideband or not tracker.has_estimate:
+            patience = 0
+        gone = tracker.place - self._last_seen > max(patience, 3 * tracker.span)
+        if gone and tracker.place >= self._found_at:
+            self._unlock(self._last_seen)
+            self._search_start = self._searched = max(self._last_seen, self._found_at)
+        return True
+
+    def _step(self, size: int) -> None:
+        if self._tracker.step(self._history, size, self.settings.memory):
+            self._last_seen = self._tracker.place
+
+    def _unlock(self, end: int) -> None:
+        if self._tracker.has_estimate:
+            lasted = end - self._last_seen < self._tracker.span
+            self._results.append(self._result("final", end if lasted else self._last_seen))
+        self._tracker = None
+
+
+def channels_of(samples: ArrayLike) -> Array:
+    try:
+        array = np.atleast_2d(np.asarray(samples))
+    except ValueError:
+        array = np.zeros(0, object)
+    if array.ndim != 2 or array.dtype.kind not in "iufc":
+        raise ValueError("samples must be numbers, in rows of one length: one for each channel")
+    return array
+
+
+def measure_phase(samples: ArrayLike, sample_rate: float, **options: Any) -> list[Result]:
+    """The `status` messages that `kalman_phase` gives for these samples, a row for each channel.
+
+    The last has the whole of the last steady stretch. With no lock, there are none.
+    """
+    channels = channels_of(samples)
+    estimator = Estimator(Settings(sample_rate, len(channels), np.isrealobj(channels), **options))
+    with np.errstate(over="ignore"):
+        results = estimator.process(list(channels)) + estimator.flush()
+    return [result for result in results if result["event"] != "searching"]

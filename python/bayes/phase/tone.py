@@ -1,0 +1,113 @@
+"""Follows one tone through several channels, a span of samples at a time."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from .carrier import Carrier
+from .differences import Differences, Span
+from .history import Array, History
+from .mixer import PARTS, Mixer
+from .settings import Settings
+from .tone_search import Tone, find_tone
+
+_SPANS_A_SECOND = 100  # more cost too much in Python, and fewer follow Doppler worse
+_LONGEST_SEARCH = 1 << 20
+
+
+def _usual_span(settings: Settings) -> float:
+    return max(min(settings.sample_rate / _SPANS_A_SECOND, settings.interval, 1 << 16), 2 * PARTS)
+
+
+class ToneTracker:
+    def __init__(
+        self, settings: Settings, tone: Tone, span: int, searched: int, start: int
+    ) -> None:
+        self.span, self.place, self.reach = span, start, 0
+        self._settings, self._tone = settings, tone
+        self._mixer = Mixer(tone.offsets, searched / span)
+        self._differences = Differences(settings.channels, tone.strongest)
+        self._carrier: Carrier | None = None
+        self._threshold = float(special.gammainccinv(settings.channels, 1e-4))
+        self._middle = 0.0  # of the last span that held the tone
+        self._usual_noise = 0.0
+
+    @staticmethod
+    def search_sizes(settings: Settings) -> list[int]:
+        sizes = [1 << max(math.ceil(math.log2(4 * _usual_span(settings))), 10)]
+        while sizes[-1] < min(max(2 * settings.sample_rate, 1 << 16), _LONGEST_SEARCH):
+            sizes.append(min(4 * sizes[-1], _LONGEST_SEARCH))
+        return sizes
+
+    @classmethod
+    def search(
+        cls, samples: Array, settings: Settings, start: int, longest: bool
+    ) -> ToneTracker | None:
+        """Unless the search is the `longest`, a weak tone is left to a longer one."""
+        size = samples.shape[1]
+        if size < 2 * PARTS or not (tone := find_tone(samples, settings)):
+            return None
+        # A span must show the tone plainly, and if real, tell it from its image.
+        needed = 2.5 * special.gammainccinv(settings.channels, 1e-4) / tone.snr
+        if settings.real:
+            needed = max(needed, 2 / max(min(tone.cycles, 0.5 - tone.cycles), 1e-9))
+        if 4 * needed > size and not longest:
+            return None
+        spans = max(int(size / max(needed, min(_usual_span(settings), size / 4))), 1)
+        span = (
+            size // spans if needed > _usual_span(settings) or spans <= 4 else _usual_span(settings)
+        )
+        return cls(settings, tone, max(int(span) // PARTS, 1) * PARTS, size, start)
+
+    @property
+    def has_estimate(self) -> bool:
+        return self._carrier is not None
+
+    def step(self, history: History, size: int, memory: float) -> bool:
+        """Takes about `size` more samples. False if the tone is not in them."""
+        start, size = self.place, size // PARTS * PARTS
+        self.place += size
+        middle = start + (size - 1) / 2
+        ahead, cycles = (middle - self._middle) / self.span, self._tone.cycles
+        if self._carrier:
+            cycles = self._carrier.frequency(ahead) / (math.tau * self.span)
+        if not (measured := self._mixer.measure(history.between(start, self.place), cycles)):
+            return False
+        amplitudes, noise = measured
+        snr = size * float(np.sum(np.abs(amplitudes) ** 2 / noise))
+        # A false first span would lead the carrier astray.
+        least = self._threshold * (1 if self._carrier else 1.5)
+        if snr < least * min(1, max(size / self.span, 0.5)):
+            return False
+        level = float(np.exp(np.log(noise).mean()))
+        self._usual_noise = self._usual_noise or level
+        # The first spans' noise is too uncertain to weight them by.
+        if not 0.4 < level / self._usual_noise < 2.5:
+            weight = size * self._usual_noise / level
+        else:
+            weight = size
+        span = Span(start, size, amplitudes, noise, weight)
+        jumped = self._differences.add(span, memory)
+        phase, variance = self._differences.common(span)
+        if self._carrier:
+            self._carrier.update(ahead, phase, variance, jumped)
+        else:
+            self._carrier = Carrier(math.tau * cycles * self.span, phase, variance, 0.5)
+        self._middle = middle
+        return True
+
+    def estimate(self, sample: int, whole: bool) -> dict[str, Any]:
+        assert self._carrier
+        rate = self._settings.sample_rate
+        unit = rate / (math.tau * self.span)
+        frequency, sigma, drift = self._carrier.estimate((sample - self._middle) / self.span)
+        hertz = (frequency * unit + rate / 2) % rate - rate / 2
+        return {
+            "freq_hz": hertz - self._settings.offset_hz,
+            "freq_sigma_hz": sigma * unit,
+            "drift_hz_per_s": drift * unit * rate / self.span,
+        } | self._differences.estimate(whole, self._settings.real)

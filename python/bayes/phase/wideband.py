@@ -1,0 +1,186 @@
+"""Phases and delays of a common signal that is no tone, such as a noise source.
+
+Observed: the same wide signal in each channel, late by a delay and turned by a phase, in noise.
+Estimated: both, as the slope and the intercept of each cross-spectrum's phase against channel 0.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+from scipy import fft, ndimage
+
+from .differences import UNKNOWN_SIGMA
+from .history import Array, History, usable
+from .jumps import Jumps
+from .settings import Settings
+
+_BINS = 256
+_LONGEST_SEARCH = 1 << 20
+_PLAIN = 40  # the SNR of a span's correlation
+
+
+def _in_band(settings: Settings, size: int) -> tuple[Array, Array]:
+    """Each bin's frequency from the band's centre, and whether to use it. DC is never used."""
+    centre, width = settings.band
+    cycles = np.fft.fftfreq(size)
+    wanted = (np.abs(cycles - centre) <= width + 0.5 / size) & (cycles != 0) & (cycles != -0.5)
+    return cycles - centre, wanted & (cycles > 0) if settings.real else wanted
+
+
+class _Spectra:
+    """Sums over segments, with a fading memory."""
+
+    def __init__(self, channels: int) -> None:
+        self.cross: Array = np.zeros((channels - 1, _BINS), complex)
+        self.powers: Array = np.zeros((channels, _BINS))
+        self.count = self.squares = 0.0  # the sum of the weights, and of their squares
+
+    def add(self, cross: Array, powers: Array, count: int, kept: float) -> None:
+        self.cross, self.powers = kept * self.cross + cross, kept * self.powers + powers
+        self.count, self.squares = kept * self.count + count, kept**2 * self.squares + count
+
+    def fit(self, cycles: Array, wanted: Array, delays: Array) -> dict[str, Array]:
+        """Weighted least squares on the phases, from delays that are nearly right."""
+        segments = self.count**2 / self.squares
+        scales = np.sqrt(self.powers[1:] * self.powers[0]) + 1e-150
+        coherence, used = self.cross / scales * wanted, np.fft.fftshift(wanted)
+        weights = wanted * np.ones(coherence.shape)
+        for _ in range(3):
+            turned = coherence * np.exp(2j * np.pi * cycles * delays[:, None])
+            phases = np.angle((weights * turned).sum(axis=1))
+            turned *= np.exp(-1j * phases)[:, None]
+            near = ndimage.uniform_filter1d(np.fft.fftshift(turned.real, 1), 17, mode="constant")
+            near /= np.maximum(ndimage.uniform_filter1d(used * 1.0, 17, mode="constant"), 1e-3)
+            size = np.fft.ifftshift(np.clip(near, 1e-6, 1 - 1e-7), 1)
+            weights = wanted * size / (1 - size**2)
+            mass = np.maximum(weights * turned.real, 0) + 1e-30
+            middle = (mass * cycles).sum(axis=1) / mass.sum(axis=1)
+            apart = math.tau * (cycles - middle[:, None])
+            curvature = np.maximum((weights * turned.real * apart**2).sum(axis=1), 1e-30)
+            steps = np.clip(-(weights * turned.imag * apart).sum(axis=1) / curvature, -1, 1)
+            delays, phases = delays + steps, phases + math.tau * middle * steps
+        noise = weights**2 * np.maximum(1 - np.abs(turned) ** 2, 1e-13) / (2 * max(segments - 1, 1))
+        at_middle = noise.sum(axis=1) / np.maximum((weights * turned.real).sum(axis=1), 1e-30) ** 2
+        of_delay = (noise * apart**2).sum(axis=1) / curvature**2
+        return {
+            "phases": phases,
+            "sigmas": np.sqrt(at_middle + (math.tau * middle) ** 2 * of_delay),
+            "delays": delays,
+            "delay_sigmas": np.sqrt(of_delay),
+            "coherence": (turned * scales).real.sum(axis=1) / (scales * wanted).sum(axis=1),
+        }
+
+
+class WidebandTracker:
+    def __init__(self, settings: Settings, lags: Array, span: int, start: int) -> None:
+        """`lags` are NaN for a channel that does not have the signal."""
+        self._settings, self._good = settings, np.isfinite(lags)
+        self._shifts = np.r_[0, np.rint(np.nan_to_num(lags))].astype(int)
+        self._fractions = np.nan_to_num(lags) - self._shifts[1:]
+        # Spans are counted by the channel that comes last.
+        self.reach = int(np.ptp(self._shifts))
+        self.span, self.place = span, start + self.reach
+        self._cycles, self._wanted = _in_band(settings, _BINS)
+        self._clear()
+
+    def _clear(self) -> None:
+        self._recent, self._whole = (_Spectra(self._settings.channels) for _ in range(2))
+        self._jumps, self._start = Jumps(self._settings.channels - 1), self.place
+        self._straddles = False
+
+    @staticmethod
+    def search_sizes(settings: Settings) -> list[int]:
+        sizes = [1 << max(math.ceil(math.log2(4 * settings.max_delay)), 14)]
+        while sizes[-1] < min(max(2 * settings.sample_rate, 1 << 16), _LONGEST_SEARCH):
+            sizes.append(min(4 * sizes[-1], _LONGEST_SEARCH))
+        return sizes
+
+    @classmethod
+    def search(
+        cls, samples: Array, settings: Settings, start: int, longest: bool
+    ) -> WidebandTracker | None:
+        size = samples.shape[1]
+        if size < 4 * _BINS:
+            return None
+        spectra = fft.fft(usable(samples))
+        cross = spectra[1:].astype(complex) * spectra[0].conj() * _in_band(settings, size)[1]
+        # With only its phase kept, neither a tone nor the shape of the noise can give a peak.
+        cross /= np.maximum(np.abs(cross), 1e-150)
+        reach = min(settings.max_delay, size // 2 - 2)
+        lags = np.arange(-2 * reach - 2, 2 * reach + 3) / 2
+        padded = np.insert(cross, size // 2, np.zeros((size, len(cross))), axis=1)
+        scores = np.abs(fft.ifft(padded, norm="forward")[:, (2 * lags).astype(int)]) ** 2
+        scores /= np.maximum(np.count_nonzero(cross, axis=1), 1)[:, None]
+        peaks = scores[:, 1:-1].argmax(axis=1) + 1
+        low, top, high = (
+            np.sqrt(scores[np.arange(peaks.size), peaks + each]) for each in (-1, 0, 1)
+        )
+        found = top**2 > math.log(lags.size * peaks.size / 1e-8)
+        if not (found.any() if longest else (top**2 > 2 * _PLAIN).all()):
+            return None
+        delays = lags[peaks] + np.clip(
+            (high - low) / (4 * (2 * top - low - high) + 1e-30), -0.5, 0.5
+        )
+        needed = min(size * _PLAIN / (top[found] ** 2).min(), size - reach)
+        span = max(needed, min(settings.sample_rate / 50, settings.interval, size / 4), 4 * _BINS)
+        return cls(settings, np.where(found, delays, np.nan), int(span) // _BINS * _BINS, start)
+
+    @property
+    def has_estimate(self) -> bool:
+        return self._whole.count > 0
+
+    def step(self, history: History, size: int, memory: float) -> bool:
+        """Takes about `size` more samples. False if the signal is not in them."""
+        count = size // _BINS
+        firsts = self.place + self._shifts - self._shifts.max()
+        self.place += count * _BINS or size
+        if not count:
+            return False
+        rows = [history.between(at, at + count * _BINS)[row] for row, at in enumerate(firsts)]
+        spectra = fft.fft(usable(np.array(rows)).reshape(len(rows), count, _BINS))
+        cross = (spectra[1:] * spectra[0].conj()).sum(axis=1, dtype=complex)
+        powers = (spectra.real**2 + spectra.imag**2).sum(axis=1, dtype=float)
+
+        coherence = cross / (np.sqrt(powers[1:] * powers[0]) + 1e-150) * self._wanted
+        products = (coherence * np.exp(2j * np.pi * self._cycles * self._fractions[:, None])).sum(
+            axis=1
+        )
+        if not (np.abs(products) ** 2 > 7 * self._wanted.sum() / count)[self._good].all():
+            return False
+        spreads = ((1 - np.abs(coherence) ** 2) * self._wanted).sum(axis=1)
+        variances = np.maximum(spreads, 1e-9) / (2 * max(count - 1, 0.5))
+        if self._straddles or self._jumps.add(products, variances):
+            straddles = not self._straddles
+            self._clear()
+            self._straddles, self._start = straddles, self.place - count * _BINS
+        if not self._whole.count:
+            self._start = self.place - count * _BINS
+        self._recent.add(cross, powers, count, math.exp(-count * _BINS / memory))
+        self._whole.add(cross, powers, count, 1)
+        return True
+
+    def estimate(self, _sample: int, whole: bool) -> dict[str, Any]:
+        spectra = self._whole if whole else self._recent
+        fit = spectra.fit(self._cycles, self._wanted, self._fractions)
+        phases = fit["phases"] - math.tau * self._settings.band[0] * self._shifts[1:]
+        # Coherence gives only the product of two channels' shares of signal: take them as equal.
+        shares = np.clip(np.r_[fit["coherence"].max(), fit["coherence"]], 1e-6, 1 - 1e-9)
+        powers = (spectra.powers * self._wanted).sum(axis=1) / (spectra.count * _BINS**2)
+        unknown = ~self._good
+        return {
+            "freq_hz": 0.0,
+            "start": self._start,
+            "phase_rad": np.angle(np.exp(1j * phases)).tolist(),
+            "sigma_rad": np.where(
+                unknown, UNKNOWN_SIGMA, np.minimum(fit["sigmas"], UNKNOWN_SIGMA)
+            ).tolist(),
+            "delay": np.where(unknown, 0, fit["delays"] + self._shifts[1:]).tolist(),
+            "delay_sigma": np.where(
+                unknown, self._settings.max_delay, fit["delay_sigmas"]
+            ).tolist(),
+            "amplitude": np.sqrt((1 + self._settings.real) * powers * shares).tolist(),
+            "snr_db": (10 * np.log10(shares / (1 - shares))).tolist(),
+        }
