@@ -92,7 +92,7 @@ def _rate_of(block: Any, items: Any, count: int) -> float:
 def speed() -> Table:
     yield "Filter", "M samples a CPU second", "FilterPy's Kalman filter", "Ratio"
     fixed = {"impulse_rate": 0.05, "impulse_size": 8}
-    cases = [
+    cases: list[tuple[str, int, Any]] = [
         ("4 states, 1 measurement, 2 hypotheses", 1, fixed),
         ("4 states, 2 measurements, 2 hypotheses", 2, fixed),
         ("4 states, 1 measurement, 3 hypotheses, all learned", 1, {"learn": True}),

@@ -9,6 +9,9 @@ from .dsss.estimators import Detection, DsssEvent, DsssReceiver, acquire, spread
 from .equalizer.joint import Equalized, equalize, joint_equalizer
 from .equalizer.receiver import psk_receiver
 from .io.sources import read
+from .phase.bearing import bearing
+from .phase.blocks import bearing_finder, kalman_phase
+from .phase.corrector import phase_corrector
 from .phase.estimator import measure_phase
 from .phase.two_stage import two_stage_phase
 from .sync.blocks import code_sync, markov_filter, prbs_ber
@@ -32,6 +35,8 @@ __all__ = [
     "Identity",
     "LinearModel",
     "acquire",
+    "bearing",
+    "bearing_finder",
     "blank_impulses",
     "code",
     "code_set",
@@ -44,9 +49,11 @@ __all__ = [
     "identify",
     "impulse_blanker",
     "joint_equalizer",
+    "kalman_phase",
     "markov_filter",
     "markov_log_odds",
     "measure_phase",
+    "phase_corrector",
     "prbs_ber",
     "pseudo_bayes_filter",
     "psk_receiver",

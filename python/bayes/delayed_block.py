@@ -20,8 +20,10 @@ _KEPT: list[gr.basic_block] = []
 class DelayedBlock(gr.basic_block):
     """Subclasses write `take` and `begin`. All outputs have the same rate."""
 
-    def __init__(self, name: str, inputs: Sequence[Any], outputs: Sequence[Any]) -> None:
-        super().__init__(name, list(inputs), list(outputs))
+    def __init__(self, name: str, inputs: Sequence[Any], outputs: Any) -> None:
+        super().__init__(name, list(inputs), outputs)
+        self.batch = 1  # items to wait for, until the input ends
+        self.outputs_used = 0
         self.message_port_register_out(_STATUS)
         self._ready: Sequence[NDArray[Any]] = [np.zeros(0)]
         self._ended = False
@@ -48,9 +50,12 @@ class DelayedBlock(gr.basic_block):
         # With nothing asked for, the scheduler keeps calling after the input has ended.
         if len(self._ready[0]) or self._ended:
             return [0] * inputs
-        return [0 if _native.upstream_done(self.gateway, port) else 1 for port in range(inputs)]
+        return [
+            0 if _native.upstream_done(self.gateway, port) else self.batch for port in range(inputs)
+        ]
 
     def general_work(self, inputs: Sequence[NDArray[Any]], outputs: Sequence[NDArray[Any]]) -> int:
+        self.outputs_used = len(outputs)
         try:
             if not len(self._ready[0]) and not self._ended:
                 count = min(map(len, inputs))
@@ -63,7 +68,7 @@ class DelayedBlock(gr.basic_block):
         except Exception as error:
             self._ended = True
             self.publish({"event": "error", "message": repr(error)})
-        count = min(len(self._ready[0]), *map(len, outputs))
+        count = min([len(self._ready[0]), *map(len, outputs)])
         if count:
             for output, ready in zip(outputs, self._ready, strict=False):
                 output[:count] = ready[:count]

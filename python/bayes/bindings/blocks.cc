@@ -1,5 +1,6 @@
 #include "bindings.h"
 #include "blocks/end_of_input.h"
+#include "blocks/radio_tags.h"
 
 #include <gnuradio/bayes/blocks.h>
 
@@ -12,6 +13,10 @@ void bind_blocks(py::module_& module) {
     // For blocks written in Python, to which GNU Radio does not show the end of their input.
     module.def("upstream_done", &upstream_done);
     module.def("input_exhausted", &input_exhausted);
+    py::class_<RadioTags>(module, "RadioTags")
+        .def(py::init<double>())
+        .def("sample_rate", &RadioTags::sample_rate)
+        .def("breaks_stream", &RadioTags::breaks_stream);
     BlockClass<code_source, gr::sync_block>(module, "code_source")
         .def(py::init(&code_source::make));
     BlockClass<spreader>(module, "spreader").def(py::init(&spreader::make));

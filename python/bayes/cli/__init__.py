@@ -11,12 +11,24 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 from .. import __version__
-from . import acquire, ber, demo, despread, equalize, identify, info, simulate, sync
+from . import acquire, ber, demo, despread, equalize, identify, info, phase, simulate, sync
 from . import filter as filter_command
 from .arguments import with_flag_names
 from .report import printable
 
-_COMMANDS = (demo, simulate, info, acquire, despread, sync, ber, identify, equalize, filter_command)
+_COMMANDS = (
+    demo,
+    simulate,
+    info,
+    acquire,
+    despread,
+    sync,
+    ber,
+    identify,
+    equalize,
+    filter_command,
+    phase,
+)
 
 
 class _Parser(argparse.ArgumentParser):

@@ -34,6 +34,6 @@ def run(arguments: argparse.Namespace) -> None:
         seconds = samples.size / reception.rate
         print(f"gr_bayes: no signal in the {seconds:.3g} s that were searched", file=sys.stderr)
     if surface is not None:
-        from . import plots  # matplotlib takes half a second to load
+        from .plots import dsss  # matplotlib takes half a second to load
 
-        plots.acquisition(arguments.plot, reception.recording.name, surface, detections)
+        dsss.acquisition(arguments.plot, reception.recording.name, surface, detections)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from decimal import Decimal, DecimalException
 from pathlib import Path
@@ -31,6 +31,12 @@ _FLAGS = {name: "--" + name.removesuffix("_hz").replace("_", "-") for name in OP
     "noise_variance": "--noise-variance",
     **{name: "--" + name.replace("_", "-") for name in (*TELEMETRY_OPTIONS[1:], "model")},
     "times": "--time",
+    "response_s": "--response",
+    "frequency_hz": "--freq",
+    **{
+        name: "--" + name.replace("_", "-")
+        for name in ("output_rate", "max_delay", "antennas", "dc")
+    },
 }
 
 
@@ -48,6 +54,10 @@ def number(text: str) -> float:
     if not abs(value) < 1e100:
         raise argparse.ArgumentTypeError(f"{text!r} is not a number such as 2400, 2.4e6 or 2.4M")
     return value
+
+
+def numbers(text: str) -> list[float]:
+    return [number(word) for word in text.split(",")]
 
 
 def positive(text: str) -> float:
@@ -78,6 +88,11 @@ def add_source(
     parser: argparse.ArgumentParser, what: str = "raw, WAV or SigMF; - for standard input"
 ) -> None:
     parser.add_argument("source", metavar="SOURCE", help=what)
+    add_overrides(parser)
+
+
+def add_overrides(parser: argparse.ArgumentParser) -> Callable[..., Any]:
+    """Returns the function that adds to their group."""
     add = parser.add_argument_group("what the source does not say itself").add_argument
     add(
         "--format",
@@ -87,6 +102,7 @@ def add_source(
     )
     add("--rate", type=positive, metavar="HZ", help="sample rate")
     add("--freq", type=number, metavar="HZ", help="centre frequency")
+    return add
 
 
 def open_recording(arguments: argparse.Namespace) -> Recording:
@@ -132,11 +148,16 @@ def add_signal(parser: argparse.ArgumentParser, *, default_code: str | None = No
     )
 
 
-def add_part(parser: argparse.ArgumentParser) -> None:
+def add_time_part(parser: argparse.ArgumentParser) -> Callable[..., Any]:
+    """Returns the function that adds to their group."""
     add = parser.add_argument_group("the part to read").add_argument
-    add("--channel", type=count, default=0, metavar="N", help="counted from 0")
     add("--skip", type=not_negative, default=0.0, metavar="SECONDS", help="leave out the beginning")
     add("--seconds", type=positive, help="read no more than this")
+    return add
+
+
+def add_part(parser: argparse.ArgumentParser) -> None:
+    add_time_part(parser)("--channel", type=count, default=0, metavar="N", help="counted from 0")
 
 
 def add_blanker(parser: argparse.ArgumentParser) -> None:

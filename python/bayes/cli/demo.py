@@ -95,7 +95,7 @@ def _tell(result: dict[str, Any], link: Simulation) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from . import plots  # matplotlib takes half a second to load
+    from .plots import dsss  # matplotlib takes half a second to load
 
     check_writable(arguments.plot)
     link = _link(arguments)
@@ -116,7 +116,7 @@ def run(arguments: argparse.Namespace) -> None:
     surface = search.process_with_surface(samples)[1]
     received = _text("".join(message.bits for message in messages))
     title = f"Received: {received}" if received else "Nothing received"
-    plots.demo(arguments.plot, title, signal, samples, surface, traces, _SAMPLE_RATE)
+    dsss.demo(arguments.plot, title, signal, samples, surface, traces, _SAMPLE_RATE)
 
     result = {"sent": arguments.message, "received": received, "snr_db": arguments.snr}
     result["plot"] = str(arguments.plot)

@@ -108,7 +108,7 @@ def run(arguments: argparse.Namespace) -> None:
     if not report.rows:
         print("gr_bayes: no signal was found", file=sys.stderr)
     if arguments.plot:
-        from . import plots  # matplotlib takes half a second to load
+        from .plots import dsss  # matplotlib takes half a second to load
 
         shown = [code for code in codes if code.name in traces] or codes
         samples, surface = np.concatenate(beginning), None
@@ -117,4 +117,4 @@ def run(arguments: argparse.Namespace) -> None:
             if samples.size:
                 search = Acquisition(shown, rate, real=real, **options)
                 surface = search.process_with_surface(samples)[1]
-        plots.reception(arguments.plot, reception.recording.name, surface, traces, rate)
+        dsss.reception(arguments.plot, reception.recording.name, surface, traces, rate)

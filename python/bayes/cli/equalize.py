@@ -87,7 +87,7 @@ class _Record:
         self.seen += values.size
 
     def draw(self, path: Path, title: str) -> None:
-        from . import plots  # matplotlib takes half a second to load
+        from .plots import equalizer  # matplotlib takes half a second to load
 
         clouds = [np.array(each.items, complex) for each in (self.before, self.after)]
         # Where there are bursts, the noise between them would hide the picture.
@@ -95,7 +95,7 @@ class _Record:
         strong = power >= np.percentile(np.r_[power, 0], 99) / 5
         peaks = [(place * self.span, peak) for place, peak in self.peaks.items()]
         clouds = [cloud[strong] for cloud in clouds]
-        plots.equalization(path, title, clouds, self.channels.items, peaks, self.restarts.items)
+        equalizer.draw(path, title, clouds, self.channels.items, peaks, self.restarts.items)
 
 
 def run(arguments: argparse.Namespace) -> None:

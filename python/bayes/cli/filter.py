@@ -15,7 +15,7 @@ from ..io.output import check_writable, replacing
 from ..io.tables.layout import plain
 from ..telemetry.models import PRESETS, LinearModel, resolve
 from ..telemetry.record import Filtered, Values, filter_values
-from .arguments import add_source, count, not_negative, number, picture, positive
+from .arguments import add_source, count, not_negative, numbers, picture, positive
 from .log_input import Log, open_log
 from .report import Report, progress_bar
 
@@ -32,10 +32,6 @@ _OPTIONS = (
 _SHOWN = ("rows", "missing", "rejected", "steps", "noise_sigma", "process_noise", "adaptive")
 
 
-def _numbers(text: str) -> list[float]:
-    return [number(word) for word in text.split(",")]
-
-
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_source(parser, "a CSV file, or real samples; - for standard input")
     add = parser.add_argument
@@ -50,8 +46,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--model", help=f"{', '.join(PRESETS)}, or a YAML file")
     add("--noise-sigma", type=positive, metavar="SIGMA", help="of an ordinary value")
     add("--process-noise", type=not_negative, metavar="DENSITY", help="of the model's last state")
-    add("--impulse-rate", type=_numbers, metavar="P", help="0 for a plain Kalman filter")
-    add("--impulse-size", type=_numbers, metavar="G,...", help="in ordinary sigmas")
+    add("--impulse-rate", type=numbers, metavar="P", help="0 for a plain Kalman filter")
+    add("--impulse-size", type=numbers, metavar="G,...", help="in ordinary sigmas")
     add("--longest-burst", type=count, metavar="ROWS", help="a longer one is a step (default: 12)")
 
 
@@ -134,7 +130,7 @@ def run(arguments: argparse.Namespace) -> None:
     if arguments.max_rate and summary["rejected"] > (timed.size - summary["missing"]) / 2:
         log.warning("most rows were rejected: --max-rate may be too low")
     if arguments.plot:
-        from . import plots  # matplotlib takes half a second to load
+        from .plots import telemetry  # matplotlib takes half a second to load
 
         if seconds is not None:
             times = "seconds from the first row", seconds - seconds[0]
@@ -143,4 +139,4 @@ def run(arguments: argparse.Namespace) -> None:
         shown = dict(
             zip(source.columns, np.where(np.abs(values) < 1e60, values, np.nan).T, strict=True)
         )
-        plots.telemetry(arguments.plot, source.name, times, shown, result)
+        telemetry.draw(arguments.plot, source.name, times, shown, result)

@@ -20,8 +20,9 @@ _MOST_QUEUED = 256
 
 
 class _Source(gr.sync_block):
-    def __init__(self, blocks: Iterator[Samples], real: bool, run: _Run) -> None:
-        super().__init__("source", None, [np.float32 if real else np.complex64])
+    def __init__(self, blocks: Iterator[Samples], real: bool, ports: int, run: _Run) -> None:
+        """With several ports, a block has a column for each."""
+        super().__init__("source", None, [np.float32 if real else np.complex64] * ports)
         self._blocks, self._run = blocks, run
         self._held: Samples = np.zeros(0)
 
@@ -31,8 +32,12 @@ class _Source(gr.sync_block):
                 if self._run.sink.nmsgs(_PORT) > _MOST_QUEUED:
                     time.sleep(0.002)
                 elif self._held.size:
-                    count = min(self._held.size, outputs[0].size)
-                    outputs[0][:count], self._held = self._held[:count], self._held[count:]
+                    count = min(len(self._held), outputs[0].size)
+                    for output, column in zip(
+                        outputs, np.atleast_2d(self._held[:count].T), strict=True
+                    ):
+                        output[:count] = column
+                    self._held = self._held[count:]
                     return count
                 else:
                     self._held = next(self._blocks)
@@ -115,11 +120,13 @@ def run_receiver(
     Each of `streams` is given the items of the output with its index.
     """
     run = _Run(on_message)
-    source = _Source(blocks, real, run)
+    inputs = receiver.input_signature().min_streams()
+    source = _Source(blocks, real, inputs, run)
     graph = gr.top_block()
     size_of = receiver.output_signature().sizeof_stream_item
     taps = [_Tap(size_of(port), take, run) for port, take in enumerate(streams)]
-    graph.connect(source, receiver)
+    for number in range(inputs):
+        graph.connect((source, number), (receiver, number))
     for number, tap in enumerate(taps or [null_sink(size_of(0))]):
         graph.connect((receiver, number), tap)
     for port in ports:

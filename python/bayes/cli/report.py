@@ -36,10 +36,11 @@ class Report:
     as_json: bool
     columns: dict[str, str]  # the table's keys, each with its alignment and width
     rows: int = 0
+    rounds: bool = True
 
     def write(self, row: dict[str, Any]) -> None:
         if self.as_json:
-            known = [key for key in row.keys() & _DECIMALS if row[key] is not None]
+            known = [key for key in row.keys() & _DECIMALS if self.rounds and row[key] is not None]
             rounded = {key: round(row[key], _DECIMALS[key]) for key in known}
             print(json.dumps(row | rounded), flush=True)
         else:

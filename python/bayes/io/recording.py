@@ -72,6 +72,7 @@ class Recording:
     center_hz: float | None = None
     channels: int = 1
     metadata_path: Path | None = None
+    is_described: bool = True  # by a header or by metadata
 
     @property
     def frame_bytes(self) -> int:
@@ -99,6 +100,10 @@ class Recording:
         self, channel: int = 0, skip: int = 0, limit: int | None = None
     ) -> Iterator[Samples]:
         """One channel, in pieces of any size, some perhaps empty."""
+        return (frames[:, channel] for frames in self.frames(skip, limit))
+
+    def frames(self, skip: int = 0, limit: int | None = None) -> Iterator[Samples]:
+        """The same, with a column for each channel."""
         if isinstance(self.data, Extents):
             pieces, skip = self.data.read(skip * self.frame_bytes), 0
         else:
@@ -108,11 +113,11 @@ class Recording:
             data = memoryview(rest + piece)
             whole = len(data) - len(data) % self.frame_bytes
             rest = bytes(data[whole:])
-            samples = self.format.decode(data[:whole])[channel :: self.channels]
-            samples, skip = samples[skip:][:limit], max(skip - samples.size, 0)
+            samples = self.format.decode(data[:whole]).reshape(-1, self.channels)
+            samples, skip = samples[skip:][:limit], max(skip - len(samples), 0)
             yield samples
             if limit is not None:
-                limit -= samples.size
+                limit -= len(samples)
                 if limit == 0:
                     return
         if isinstance(self.data, Stream):

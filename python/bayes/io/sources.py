@@ -33,7 +33,7 @@ def _open_stream(name: str, descriptor: int, stored: str | None) -> Recording:
     head = read(wav.HEAD_BYTES)
     if wav.is_wav(head):
         return wav.open_stream(name, descriptor, read)
-    return Recording(name, Stream(descriptor, head), _raw_format(name, stored))
+    return Recording(name, Stream(descriptor, head), _raw_format(name, stored), is_described=False)
 
 
 def _open_path(path: Path, stored: str | None) -> Recording:
@@ -53,7 +53,7 @@ def _open_path(path: Path, stored: str | None) -> Recording:
     if stored is None and path.suffix == sigmf.DATA:
         raise ValueError(f"{sigmf.pair(path)[0]} is missing; without it, give --format and --rate")
     data = Extents(path, ((0, status.st_size),))
-    return Recording(str(path), data, _raw_format(str(path), stored))
+    return Recording(str(path), data, _raw_format(str(path), stored), is_described=False)
 
 
 def _reformatted(recording: Recording, name: str | None) -> Recording:
@@ -63,6 +63,20 @@ def _reformatted(recording: Recording, name: str | None) -> Recording:
     stored = SampleFormat(name, recording.format.big_endian)
     channels = max(recording.channels * recording.format.parts // stored.parts, 1)
     return replace(recording, format=stored, channels=channels)
+
+
+def _divided(recording: Recording, channels: int | None) -> Recording:
+    """Raw samples may interleave any number of channels. A WAV's may be real or in pairs."""
+    if channels is None or channels == recording.channels:
+        return recording
+    if channels < 1:
+        raise ValueError("channels must be 1 or more")
+    if not recording.is_described:
+        return replace(recording, channels=channels)
+    numbers, part = recording.channels * recording.format.parts, recording.format.name.lstrip("c")
+    if numbers not in (channels, 2 * channels):
+        raise ValueError(f"{recording.name} has {numbers} numbers a frame, not {channels} channels")
+    return _reformatted(recording, part if numbers == channels else "c" + part)
 
 
 def read(
@@ -80,6 +94,7 @@ def open_source(
     format_name: str | None = None,
     rate: float | None = None,
     center_hz: float | None = None,
+    channels: int | None = None,
 ) -> Recording:
     """The arguments override the metadata, which overrides the name. Raises ValueError."""
     hints = names.hints(Path(source).name)
@@ -92,7 +107,7 @@ def open_source(
         raise ValueError(f"cannot read {source}: {error.strerror}") from None
     centers = (center_hz, recording.center_hz, hints.center_hz)
     recording = replace(
-        _reformatted(recording, format_name),
+        _divided(_reformatted(recording, format_name), channels),
         rate=rate or recording.rate or hints.rate,
         center_hz=next((value for value in centers if value is not None), None),
     )

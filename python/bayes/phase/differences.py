@@ -16,8 +16,7 @@ import numpy as np
 
 from .history import Array
 from .jumps import LOOK_BACK, Jumps
-
-UNKNOWN_SIGMA = math.pi / math.sqrt(3)  # of an angle that may be anything
+from .settings import UNKNOWN_SIGMA
 
 
 @dataclass(frozen=True)

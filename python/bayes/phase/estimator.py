@@ -50,8 +50,8 @@ class Estimator:
         results, self._results = self._results, []
         return results
 
-    def flush(self, settings: Settings | None = None) -> list[Result]:
-        """The stream has ended or has a break, after which these settings hold."""
+    def flush(self, sample_rate: float | None = None) -> list[Result]:
+        """The stream has ended or has a break. Results keep their spacing in samples."""
         history = self._history
         if not self._tracker:
             self._try(history.between(self._search_start, history.end), history.end, True)
@@ -61,8 +61,10 @@ class Estimator:
                 self._step(min(left, self._tracker.span))
             self._unlock(history.end)
         self._search_start = self._searched = history.end
-        if settings:
-            self.settings, self._sizes = settings, self._kind.search_sizes(settings)
+        if sample_rate and sample_rate != self.settings.sample_rate:
+            output_rate = sample_rate / (self._interval + 1e-6)
+            self.settings = replace(self.settings, sample_rate=sample_rate, output_rate=output_rate)
+            self._sizes = self._kind.search_sizes(self.settings)
         results, self._results = self._results, []
         return results
 
@@ -138,7 +140,7 @@ def channels_of(samples: ArrayLike) -> Array:
         array = np.zeros(0, object)
     if array.ndim != 2 or array.dtype.kind not in "iufc":
         raise ValueError("samples must be numbers, in rows of one length: one for each channel")
-    return array
+    return np.asarray(array)
 
 
 def measure_phase(samples: ArrayLike, sample_rate: float, **options: Any) -> list[Result]:

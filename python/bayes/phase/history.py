@@ -23,7 +23,7 @@ class History:
         self._origin = 0  # the place of the store's first column
         self.start = self.end = 0
 
-    def append(self, samples: Sequence[Array]) -> None:
+    def append(self, samples: Sequence[Array] | Array) -> None:
         count = len(samples[0])
         if self.end + count - self._origin > self._store.shape[1]:
             kept = self.between(self.start, self.end)

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 from ..checks import number_in, whole_number
 
 MOST_CHANNELS = 8
+UNKNOWN_SIGMA = math.pi / math.sqrt(3)  # of an angle that may be anything
 
 
 def channel_count(channels: int, least: int = 1) -> int:

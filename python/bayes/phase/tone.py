@@ -23,6 +23,17 @@ def _usual_span(settings: Settings) -> float:
     return max(min(settings.sample_rate / _SPANS_A_SECOND, settings.interval, 1 << 16), 2 * PARTS)
 
 
+def _span_snr(samples: Array, tone: Tone, span: int) -> float:
+    """In the better of several spans, as the tone may begin late or drift."""
+    size, snrs = span // PARTS * PARTS, [0.0]
+    for first in np.linspace(0, samples.shape[1] - size, 8).astype(int):
+        if measured := Mixer(tone.offsets, 64).measure(
+            samples[:, first : first + size], tone.cycles
+        ):
+            snrs.append(size * float(np.sum(np.abs(measured[0]) ** 2 / measured[1])))
+    return float(np.quantile(snrs, 0.7))
+
+
 class ToneTracker:
     def __init__(
         self, settings: Settings, tone: Tone, span: int, searched: int, start: int
@@ -49,19 +60,23 @@ class ToneTracker:
     ) -> ToneTracker | None:
         """Unless the search is the `longest`, a weak tone is left to a longer one."""
         size = samples.shape[1]
-        if size < 2 * PARTS or not (tone := find_tone(samples, settings)):
+        if size < 2 * PARTS or not (tone := find_tone(samples, settings, longest)):
             return None
         # A span must show the tone plainly, and if real, tell it from its image.
-        needed = 2.5 * special.gammainccinv(settings.channels, 1e-4) / tone.snr
-        if settings.real:
-            needed = max(needed, 2 / max(min(tone.cycles, 0.5 - tone.cycles), 1e-9))
-        if 4 * needed > size and not longest:
-            return None
-        spans = max(int(size / max(needed, min(_usual_span(settings), size / 4))), 1)
-        span = (
-            size // spans if needed > _usual_span(settings) or spans <= 4 else _usual_span(settings)
+        plain = 2.5 * special.gammainccinv(settings.channels, 1e-4)
+        span = max(
+            plain / tone.snr, min(_usual_span(settings), size / 4), tone.shortest_span, PARTS
         )
-        return cls(settings, tone, max(int(span) // PARTS, 1) * PARTS, size, start)
+        if settings.real:
+            span = max(span, 2 / max(min(tone.cycles, 0.5 - tone.cycles), 1e-9))
+        # The periodogram does not show how much a neighbour or a modulation disturbs a span.
+        while 4 * span <= size and _span_snr(samples, tone, int(span)) < 0.7 * plain:
+            span *= 2
+        if 4 * span > size:
+            if not longest:
+                return None
+            span = size // max(size // span, 1)
+        return cls(settings, tone, int(span) // PARTS * PARTS, size, start)
 
     @property
     def has_estimate(self) -> bool:

@@ -12,6 +12,7 @@ from .history import Array, usable
 from .settings import Settings
 
 _FALSE_ALARM = 1e-8  # for each search
+_NEAR_DC = 12  # bins
 
 
 @dataclass(frozen=True)
@@ -20,6 +21,7 @@ class Tone:
     snr: float  # of one sample, summed over the channels
     offsets: Array | None  # each channel's DC, or None if DC is not to be removed
     strongest: int
+    shortest_span: float  # that keeps a stronger line outside the band from taking over
 
 
 @lru_cache(maxsize=8)
@@ -64,10 +66,23 @@ def _is_carrier(samples: Array, means: Array, spectra: Array) -> bool:
     return False
 
 
-def _stands_alone(scores: Array, peak: int, least: float) -> bool:
-    """Above both its sides, which a hump or an edge in the noise is not."""
-    sides = (scores.take(peak + side * np.arange(4, 25), mode="wrap") for side in (-1, 1))
-    return bool(scores[peak] > least * max(np.median(side) for side in sides))
+def _beside(scores: Array, peak: int, mirrored: bool) -> float:
+    """The higher of a peak's two sides, over which a hump or an edge in the noise does not rise."""
+    sides = [scores.take(peak + side * np.arange(3, 35), mode="wrap") for side in (-1, 1)]
+    # Flicker noise is a hump too narrow for that, but it is the same on the other side of DC.
+    if mirrored and (nearness := min(peak, scores.size - peak)) < _NEAR_DC:
+        sides.append(
+            scores.take(-peak + np.arange(-2, 3), mode="wrap") if nearness > 2 else scores[[peak]]
+        )
+    return float(max(np.quantile(side, 0.63) for side in sides))
+
+
+def _shortest_span(strengths: Array, peak: int, size: int) -> float:
+    stronger = np.flatnonzero(strengths > strengths[peak])
+    bins = np.abs((stronger - peak + size // 2) % size - size // 2)
+    return float(
+        (1.5 * np.sqrt(strengths[stronger] / strengths[peak]) * size / bins).max(initial=0)
+    )
 
 
 def _refine(
@@ -91,7 +106,7 @@ def _refine(
     return cycles, np.linalg.lstsq(normal, seen, rcond=1e-6)[0][0]
 
 
-def find_tone(held: Array, settings: Settings) -> Tone | None:
+def find_tone(held: Array, settings: Settings, longest: bool) -> Tone | None:
     """The strongest line in the band."""
     size, window = held.shape[1], _hann(held.shape[1])
     samples = held if np.abs(held.view(np.float32)).max() < 1e15 else usable(held)
@@ -114,16 +129,23 @@ def find_tone(held: Array, settings: Settings) -> Tone | None:
     margin = 1.15 + 12 / min(powers.shape[1], 256)
     threshold = margin * special.gammainccinv(len(held), _FALSE_ALARM / bins)
     peaks = np.flatnonzero(scores > threshold)
-    cycles = np.fft.fftfreq(size)[peaks] if not settings.real else peaks / size
+    cycles = peaks / size - (peaks > size / 2)
     wanted = np.abs((cycles - centre + 0.5) % 1 - 0.5) <= width + 0.5 / size
     wanted &= dc | (np.abs(cycles) * size > 1.5)
     wanted &= (not settings.real) | ((0.5 - cycles) * size > 1.5)
     wanted &= scores[peaks] >= np.maximum(scores[peaks - 1], scores.take(peaks + 1, mode="wrap"))
     peaks, cycles = peaks[wanted], cycles[wanted]
     typical = np.median(floors[:, :: max(size // 256, 1)], axis=1, keepdims=True)
-    for place in np.argsort(-(powers[:, peaks] / typical).sum(axis=0))[:8]:
+    strengths = (powers / typical).sum(axis=0) if peaks.size else powers[0]
+    for place in np.argsort(-strengths[peaks])[:8]:
         peak = peaks[place]
-        if _stands_alone(scores, peak, 0.5 * threshold / len(held)):
+        score = scores[peak] / max(
+            _beside(scores, peak, not (dc or settings.real)) / (1.5 * len(held)), 1
+        )
+        if score > threshold:
+            # So near DC, it may be a sideband of what lies there.
+            if not (dc or longest) and abs(cycles[place]) * size < _NEAR_DC:
+                return None
             ratios = powers[:, peak] / floors[:, peak]
             weights = 1 / (floors[:, peak] * scales[:, 0].astype(float) ** 2)
             removed = 0 * means if dc else means
@@ -131,6 +153,12 @@ def find_tone(held: Array, settings: Settings) -> Tone | None:
                 samples - removed[:, None], cycles[place], weights, settings.real, dc
             )
             # A Hann window's noise bandwidth is 1.5 bins.
-            snr = 1.5 * float(scores[peak] - len(held)) / size
-            return Tone(found, snr, None if dc else offsets + removed, int(ratios.argmax()))
+            snr = 1.5 * float(score - len(held)) / size
+            return Tone(
+                found,
+                snr,
+                None if dc else offsets + removed,
+                int(ratios.argmax()),
+                _shortest_span(strengths, peak, size),
+            )
     return None

@@ -12,10 +12,9 @@ from typing import Any
 import numpy as np
 from scipy import fft, ndimage
 
-from .differences import UNKNOWN_SIGMA
 from .history import Array, History, usable
 from .jumps import Jumps
-from .settings import Settings
+from .settings import UNKNOWN_SIGMA, Settings
 
 _BINS = 256
 _LONGEST_SEARCH = 1 << 20
@@ -25,7 +24,7 @@ _PLAIN = 40  # the SNR of a span's correlation
 def _in_band(settings: Settings, size: int) -> tuple[Array, Array]:
     """Each bin's frequency from the band's centre, and whether to use it. DC is never used."""
     centre, width = settings.band
-    cycles = np.fft.fftfreq(size)
+    cycles = fft.fftfreq(size)
     wanted = (np.abs(cycles - centre) <= width + 0.5 / size) & (cycles != 0) & (cycles != -0.5)
     return cycles - centre, wanted & (cycles > 0) if settings.real else wanted
 
@@ -65,6 +64,8 @@ class _Spectra:
         noise = weights**2 * np.maximum(1 - np.abs(turned) ** 2, 1e-13) / (2 * max(segments - 1, 1))
         at_middle = noise.sum(axis=1) / np.maximum((weights * turned.real).sum(axis=1), 1e-30) ** 2
         of_delay = (noise * apart**2).sum(axis=1) / curvature**2
+        # The segments' edges bias a fractional delay by up to about this much.
+        of_delay += (1.5 * delays / _BINS) ** 2
         return {
             "phases": phases,
             "sigmas": np.sqrt(at_middle + (math.tau * middle) ** 2 * of_delay),

@@ -7,9 +7,9 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from ..arguments import count
-from . import dsss, psk, telemetry
+from . import dsss, phase, psk, telemetry
 
-_KINDS = {module.__name__.rpartition(".")[2]: module for module in (dsss, psk, telemetry)}
+_KINDS = {module.__name__.rpartition(".")[2]: module for module in (dsss, psk, telemetry, phase)}
 
 
 def with_kind_first(words: Sequence[str]) -> list[str]:
@@ -17,7 +17,7 @@ def with_kind_first(words: Sequence[str]) -> list[str]:
     for place, word in enumerate(words):
         before = words[place - 1] if place else ""
         is_value = before.startswith("-") and "=" not in before
-        if word in _KINDS and (not is_value or before in ("--json", "--real")):
+        if word in _KINDS and (not is_value or before in ("--json", "--real", "--wideband")):
             return [word, *words[:place], *words[place + 1 :]]
     return list(words) if list(words) in (["-h"], ["--help"]) else ["dsss", *words]
 

@@ -12,7 +12,7 @@ from collections.abc import Iterable
 _TIDY = str.maketrans("\u2212\u2013", "--", "\u2019' ")
 _GROUPED = {
     mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{group}\d{{2,3}})*\{group}\d{{3}}(\{mark}\d*)?")
-    for mark, group in (".,", ",.")
+    for mark, group in ((".", ","), (",", "."))
 }
 _SPACED = re.compile(r"\S{1,4}(\s\d{3})+([.,]\d*)?")
 _MISSING = {"", "-", "--", "na", "n/a", "#n/a", "nan", "null", "none", "nat", "?"}
