@@ -10,7 +10,7 @@ from pathlib import Path
 
 from gnuradio import gr
 
-from . import dsss_accuracy, dsss_speed, equalizer, sync_accuracy, sync_speed, telemetry
+from . import dsss_accuracy, dsss_speed, equalizer, phase, sync_accuracy, sync_speed, telemetry
 
 BENCHMARKS = {
     "tracking": dsss_speed.tracking,
@@ -34,6 +34,11 @@ BENCHMARKS = {
     "telemetry-logs": telemetry.logs,
     "telemetry-speed": telemetry.speed,
     "blanker": telemetry.blanker,
+    "phase-published": phase.published,
+    "phase-bound": phase.bound,
+    "phase-peers": phase.peers,
+    "phase-recordings": phase.recordings,
+    "phase-speed": phase.speed,
 }
 
 

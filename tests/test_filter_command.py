@@ -44,6 +44,8 @@ SAVED = {
     "empty rows": table(end="\n\n,\n").encode(),
     "case": table(", ", header=("# ZEIT", "ho\u0308he ")).encode(),
     "spaces": table("   ").encode(),
+    "savetxt": table(" ", header=("# Zeit", "Höhe")).encode(),
+    "power loss": table().encode() + bytes(4096),
     "trailing": table(end=",\n").encode(),
     "thousands": table(value=lambda y: f'"{y:,.2f}"').encode(),
     "german thousands": table(
@@ -99,6 +101,16 @@ def test_any_text_in_other_cells_comes_through_unchanged(notes):
     found = list(csv.reader(io.StringIO(file.getvalue().decode(), newline="")))
     assert [row[:2] for row in found] == written
     assert [row[2] for row in found] == ["more", *"11111"]
+
+
+@pytest.mark.parametrize(
+    ("cell", "number"), [("1.010", 1010), ("1,010", 1010), ("990,125", 990.125)]
+)
+def test_an_unclear_mark_is_read_to_suit_the_other_rows_with_a_warning(cell, number, caplog):
+    read = Table("log", f"t;p\n1;990\n2;{cell}\n".encode(), ["p"])
+    read.load([1])
+    assert read.numbers(1).tolist() == [990, number]
+    assert "is read as" in caplog.text
 
 
 def test_the_command_keeps_every_row_and_adds_three_columns(tmp_path):
@@ -161,6 +173,7 @@ def test_a_version_1_model_file_filters_two_columns(tmp_path):
         ("t,h\n1,2,5\n2,3,5\n", "--column h", "3 cells and the header 2"),
         ('t,h\n1,"2\n2,3\n3,4\n', "--column h", "line 2: a quotation mark"),
         ("h,H\n1,2\n", "--column h --column H", "takes 1 of --column"),
+        ("air t h\n1 2\n2 3\n", "--column t", "3 words and the rows 2 cells"),
         ("t,h\n", "--column h", "no rows"),
         ("PK\x03\x04", "", "spreadsheet"),
         ("h\n1\n", "--model m.yaml", "version 2, and this release reads version 1"),

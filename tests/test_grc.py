@@ -167,6 +167,34 @@ def test_the_telemetry_flowgraph_shows_the_mixture_ahead_of_kalman(tmp_path):
     assert robust < 0.05 < 0.2 < kalman
 
 
+RUN_BEARING = """
+import time
+from PyQt5 import Qt
+from gnuradio import blocks
+import phase_bearing
+application = Qt.QApplication([])
+graph = phase_bearing.phase_bearing()
+sink = blocks.vector_sink_f()
+graph.connect(graph.finder, sink)
+graph.start()
+for truth in (40, 250):
+    graph.set_bearing(truth)
+    count = len(sink.data())
+    while len(sink.data()) < count + 30:
+        time.sleep(0.1)
+    print("bearing", sink.data()[-1])
+graph.stop()
+graph.wait()
+"""
+
+
+def test_the_bearing_flowgraph_follows_its_slider(tmp_path):
+    in_folder(tmp_path, "grcc", ROOT / "apps" / "phase_bearing.grc", "-o", ".")
+    lines = in_folder(tmp_path, sys.executable, "-c", RUN_BEARING).splitlines()
+    found = [float(line[8:]) for line in lines if line.startswith("bearing ")]
+    assert found == pytest.approx([40, 250], abs=2)
+
+
 def test_the_ax25_flowgraph_prints_a_satellites_frames(tmp_path, recordings):
     in_folder(tmp_path, "grcc", ROOT / "apps" / "ax25_audio.grc", "-o", ".")
     path = recordings / "psk" / "bpsk1200_pwsat2.wav"
@@ -182,7 +210,9 @@ def test_every_callback_of_a_definition_exists(path):
     name = definition["id"].removeprefix("bayes_")
     more = {"dsss_receiver": [4e6], "spreader": [2]}.get(name, [])
     plain = {each: [] for each in ("joint_equalizer", "pseudo_bayes_filter", "impulse_blanker")}
-    whole = (plain | {"psk_receiver": [48e3, 1200]}).get(name, ["gps-l1ca:1", *more])
+    given = {"psk_receiver": [48e3, 1200], "kalman_phase": [48e3], "phase_corrector": []}
+    given["bearing_finder"] = ["line:0.3", 434e6, 2]
+    whole = (plain | given).get(name, ["gps-l1ca:1", *more])
     block = getattr(bayes, name)(*whole)
     for callback in definition["templates"].get("callbacks", []):
         assert callable(getattr(block, callback.partition("(")[0]))

@@ -138,6 +138,7 @@ def wave(seed=0):
     [
         (0, [1e6]),
         (0, [-60, 80, 1e30]),
+        (0, [-999] * 12),
         (300, [80] * 12),
         (300, 200 * np.random.default_rng(1).choice([-1, 1], 25) * np.linspace(1, 3, 25)),
         (799, [1e40]),
@@ -178,6 +179,22 @@ def test_a_staircase_of_short_steps_does_not_lock_it_out():
     options = {"noise_sigma": 1, "process_noise": 1e-4, "learn": False}
     result = bayes.filter_values(values, "level", **options)
     assert np.abs(result.estimate - values).max() <= 6 * 50
+
+
+@pytest.mark.parametrize("smooth", [False, True])
+def test_values_with_no_noise_at_all_are_followed(smooth):
+    counter = np.r_[np.arange(950.0, 1150), np.zeros(200)]
+    assert np.abs(bayes.filter_values(counter, smooth=smooth).estimate - counter)[215:].max() < 0.1
+    cycle = 55 + np.arange(300) % 3 / 10
+    assert bayes.filter_values(cycle, smooth=smooth).p_impulse.max() < 0.5
+
+
+def test_a_very_short_record_and_masked_values():
+    short = bayes.filter_values([20.1, 20, -999, 20.2, None, 20, 20.1], smooth=True)
+    assert short.estimate == pytest.approx(20.1, abs=0.2)
+    truth, values = wave()
+    values[300:330] = -999
+    assert np.abs(bayes.filter_values(np.ma.masked_equal(values, -999)).estimate - truth).max() < 6
 
 
 def test_uneven_and_repeated_times_give_an_honest_sigma():

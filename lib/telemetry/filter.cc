@@ -102,6 +102,12 @@ private:
             Noise noise = plan.noise;
             if (!plan.knows_measurement) {
                 noise.measurement = Plan::rough_variance(opening_);
+                // In a very short record, one wild sample spoils most of the differences.
+                if (present_ < plan.opening_samples && fitted.variance > 0) {
+                    noise.measurement =
+                        std::min(noise.measurement,
+                                 std::max(100 * fitted.variance, 1e-10 * noise.measurement));
+                }
             }
             std::vector<double> covariance = plan.unsure;
             for (double& entry : covariance) {

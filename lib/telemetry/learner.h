@@ -26,6 +26,9 @@ public:
         }
     }
 
+    /// With no noise at all, a rival filter could not allow for a change of this slope.
+    void see_slope(double square) { least_ = std::max(1e-10 * square, least_variance); }
+
     void see_weight(double usual) { rejected_ += (1 - usual - rejected_) / recent; }
 
     /// `lesson` is null for a sample that was kept from the filter.
@@ -69,7 +72,7 @@ private:
         }
         // The least second difference is the step of rounded values, whose variance is step^2/12.
         const double floor = std::isinf(least_bend_) ? 0 : least_bend_ / 2;
-        noise.measurement = std::max({noise.measurement, floor, least_variance});
+        noise.measurement = std::max({noise.measurement, floor, least_});
     }
 
     static void learn_impulses(const TelemetrySettings& settings, const Verdict& verdict,
@@ -94,6 +97,7 @@ private:
 
     double seen_ = recent;
     double rejected_ = 0;
+    double least_ = least_variance;
     double bends_ = 0;
     double log_bend_ = 0;
     double least_bend_ = std::numeric_limits<double>::infinity();

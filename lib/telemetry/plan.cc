@@ -250,8 +250,10 @@ double Plan::rough_variance(const Opening& opening) {
     std::copy_if(opening.values.begin(), opening.values.end(), std::back_inserter(values),
                  [](double value) { return !std::isnan(value); });
     std::vector<double> bends;
+    std::vector<double> slopes;
     for (std::size_t k = 2; k < values.size(); ++k) {
         bends.push_back(std::pow(values[k] - 2 * values[k - 1] + values[k - 2], 2));
+        slopes.push_back(std::pow(values[k] - values[k - 1], 2));
     }
     // Samples that are held or rounded make most differences 0, and then the others tell.
     const auto zeros = std::remove(bends.begin(), bends.end(), 0.0);
@@ -261,7 +263,7 @@ double Plan::rough_variance(const Opening& opening) {
         bends.clear();
     }
     constexpr double median_of_chi_square = 0.455;
-    return std::max({median(bends) / (6 * median_of_chi_square),
+    return std::max({median(bends) / (6 * median_of_chi_square), 1e-10 * median(slopes),
                      std::pow(1e-12 * median(values), 2), least_variance});
 }
 

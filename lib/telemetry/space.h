@@ -108,7 +108,7 @@ struct Space {
         belief.x += lift.lazyProduct(errors);
         // The second time takes up the rounding of a huge first.
         belief.x += lift.lazyProduct(innovation(belief, sample)).eval();
-        belief.p = unsure * std::clamp(size_of(errors), 25 * measurement, 1e8 * measurement);
+        belief.p = unsure * std::clamp(size_of(errors), 25 * measurement, 1e12 * measurement);
     }
 
     /// Updates once for each hypothesis, and collapses the results to one mean and covariance.

@@ -45,6 +45,8 @@ public:
         rival_.belief = main_;
         drift_.setZero(states);
         last_weights_ = noise.rates;
+        // The start rests on more samples than a burst has.
+        stretch_accepted_ = plan.settings.longest_burst + 1;
         anchor_ = space_.c.lazyProduct(main_.x);
         before_.fill(Values::Constant(space_.c.rows(), std::numeric_limits<double>::quiet_NaN()));
         if (plan.settings.lag > 0) {
@@ -277,6 +279,9 @@ private:
             // Values that passed through a float have about seven digits.
             const double rounding = space_.size_of(sample.y) * 1e-14;
             if (!std::isnan(bend)) {
+                const double slope = std::min(space_.size_of(sample.y - before_[0]),
+                                              space_.size_of(before_[0] - before_[1]));
+                learner_.see_slope(verdict.accepted() ? slope : 0);
                 learner_.see_bend(bend, std::min(rounding, 1e-3 * noise.measurement),
                                   verdict.accepted());
             }
@@ -331,8 +336,10 @@ private:
         const std::int64_t burst = plan_.settings.longest_burst;
         // No burst lasts this long, so the signal itself must move in short steps.
         const bool locked_out = rejected_ > 3 * burst;
-        const std::int64_t patience =
-            rival_.gradual || locked_out ? 0 : std::min(burst, stretch_accepted_);
+        // After a gap, a modest jump is likelier than a burst. A huge one is a sensor's start-up.
+        const bool is_huge = stretch_accepted_ == 0 && rival_.first_size > 1e5 * noise.measurement;
+        const std::int64_t usual = is_huge ? burst : std::min(burst, stretch_accepted_);
+        const std::int64_t patience = rival_.gradual || locked_out ? 0 : usual;
         return rival_.agreed > std::max<std::int64_t>(patience, std::min<std::int64_t>(burst, 2)) &&
                (reachable || rival_.agreed > 10 * burst);
     }

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import logging
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -27,6 +28,10 @@ from .flowgraph import read_status, run_receiver
 from .report import Report, with_progress
 from .thinned import Thinned
 
+log = logging.getLogger(__name__)
+
+# Noise alone, decided as if it were symbols, comes nearly this high.
+_LEAST_SNR_DB = {"bpsk": 5, "qpsk": 8, "8psk": 11}
 _OPTIONS = (
     "offset_hz",
     "rolloff",
@@ -142,5 +147,7 @@ def run(arguments: argparse.Namespace) -> None:
             receiver, blocks, on_message, real=reception.real, ports=["status"], streams=streams
         )
     Report(arguments.json, dict.fromkeys(("symbols", "restarts", "snr_db"), ">10")).write(result)
+    if (result["snr_db"] or 0) < _LEAST_SNR_DB[arguments.modulation]:
+        log.warning("no clear signal was found: check --modulation, --symbol-rate and --offset")
     if arguments.plot:
         record.draw(arguments.plot, reception.recording.name)

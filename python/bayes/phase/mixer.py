@@ -23,6 +23,7 @@ class Mixer:
         self._offsets, self._trust = offsets, min(trust, _MEMORY)
         self._noise: Array | None = None
         self._spans = 0
+        self._loud_spans: Array = np.zeros(1)  # in a row
 
     @staticmethod
     def _sums(samples: Array, wave: Array) -> Array:
@@ -70,5 +71,6 @@ class Mixer:
         usual = noise if self._noise is None else self._noise
         self._spans = min(self._spans + 1, _MEMORY)
         usual = usual + (np.minimum(noise, 4 * usual) - usual) / self._spans
-        self._noise = np.clip(usual, noise / 1000, noise * 8)
-        return np.where(noise > 3 * usual, noise, self._noise)
+        self._loud_spans = (self._loud_spans + 1) * (noise > 3 * usual)
+        self._noise = np.where(self._loud_spans > 3, noise, np.minimum(usual, noise * 8))
+        return np.where(self._loud_spans > 0, noise, self._noise)

@@ -29,6 +29,16 @@ def _in_band(settings: Settings, size: int) -> tuple[Array, Array]:
     return cycles - centre, wanted & (cycles > 0) if settings.real else wanted
 
 
+def _tamed(held: Array) -> Array:
+    """With no impulses and no sharp ends, either of which would correlate by chance."""
+    samples = usable(held)
+    sizes = np.abs(samples)
+    limits = 4 * np.quantile(sizes[:, ::16], 0.75, axis=1, keepdims=True).astype(np.float32)
+    edge = np.minimum(np.arange(sizes.shape[1]), np.arange(sizes.shape[1])[::-1]) / sizes.shape[1]
+    taper = np.sin(np.pi / 2 * np.minimum(10 * edge, 1), dtype=np.float32) ** 2
+    return np.asarray(samples * (taper * limits / np.maximum(sizes, limits + 1e-30)))
+
+
 class _Spectra:
     """Sums over segments, with a fading memory."""
 
@@ -104,9 +114,9 @@ class WidebandTracker:
         cls, samples: Array, settings: Settings, start: int, longest: bool
     ) -> WidebandTracker | None:
         size = samples.shape[1]
-        if size < 4 * _BINS:
+        if size < 8 * _BINS:
             return None
-        spectra = fft.fft(usable(samples))
+        spectra = fft.fft(_tamed(samples))
         cross = spectra[1:].astype(complex) * spectra[0].conj() * _in_band(settings, size)[1]
         # With only its phase kept, neither a tone nor the shape of the noise can give a peak.
         cross /= np.maximum(np.abs(cross), 1e-150)
@@ -114,7 +124,8 @@ class WidebandTracker:
         lags = np.arange(-2 * reach - 2, 2 * reach + 3) / 2
         padded = np.insert(cross, size // 2, np.zeros((size, len(cross))), axis=1)
         scores = np.abs(fft.ifft(padded, norm="forward")[:, (2 * lags).astype(int)]) ** 2
-        scores /= np.maximum(np.count_nonzero(cross, axis=1), 1)[:, None]
+        # The taper makes neighbouring bins a little alike.
+        scores /= 1.15 * np.maximum(np.count_nonzero(cross, axis=1), 1)[:, None]
         peaks = scores[:, 1:-1].argmax(axis=1) + 1
         low, top, high = (
             np.sqrt(scores[np.arange(peaks.size), peaks + each]) for each in (-1, 0, 1)
@@ -126,7 +137,7 @@ class WidebandTracker:
             (high - low) / (4 * (2 * top - low - high) + 1e-30), -0.5, 0.5
         )
         needed = min(size * _PLAIN / (top[found] ** 2).min(), size - reach)
-        span = max(needed, min(settings.sample_rate / 50, settings.interval, size / 4), 4 * _BINS)
+        span = max(needed, min(settings.sample_rate / 50, settings.interval, size / 4), 8 * _BINS)
         return cls(settings, np.where(found, delays, np.nan), int(span) // _BINS * _BINS, start)
 
     @property
@@ -138,7 +149,8 @@ class WidebandTracker:
         count = size // _BINS
         firsts = self.place + self._shifts - self._shifts.max()
         self.place += count * _BINS or size
-        if not count:
+        # Too few segments always look coherent.
+        if count < 4:
             return False
         rows = [history.between(at, at + count * _BINS)[row] for row, at in enumerate(firsts)]
         spectra = fft.fft(usable(np.array(rows)).reshape(len(rows), count, _BINS))
@@ -152,7 +164,7 @@ class WidebandTracker:
         if not (np.abs(products) ** 2 > 7 * self._wanted.sum() / count)[self._good].all():
             return False
         spreads = ((1 - np.abs(coherence) ** 2) * self._wanted).sum(axis=1)
-        variances = np.maximum(spreads, 1e-9) / (2 * max(count - 1, 0.5))
+        variances = np.maximum(spreads, 1e-9) / (2 * (count - 1))
         if self._straddles or self._jumps.add(products, variances):
             straddles = not self._straddles
             self._clear()

@@ -28,16 +28,23 @@ def resolution(values: Values) -> float:
     """The step that the values are rounded to, or the least step where they are not."""
     if values.size < 12:
         return 0.0
-    medians = np.median(np.lib.stride_tricks.sliding_window_view(values[:200_000], 3), axis=1)
-    bends = np.abs(np.diff(medians, 2))
-    bends = bends[bends > 1e-13 * np.abs(medians[2:])]
+    values = values[:200_000]
+    # Among values that seldom change, the spikes would pass for the step.
+    if np.mean(values[1:] != values[:-1]) < 0.5:
+        values = np.median(np.lib.stride_tricks.sliding_window_view(values, 3), axis=1)
+    bends = np.abs(np.diff(values, 2))
+    bends = bends[bends > 1e-13 * np.abs(values[2:])]
     return float(bends.min()) if bends.size >= 20 else 0.0
 
 
 def _rough_sigma(values: Values) -> float:
     bends = np.abs(np.diff(values, 2))
     usual = np.quantile(bends, 0.3) / (0.385 * 6**0.5) if bends.size else 0.0
+    # In a very short record, one wild value spoils most of the differences.
+    spread = 1.5 * np.median(np.abs(values - np.median(values)))
+    usual = min(usual, spread) if values.size < 30 else usual
     changes = np.abs(np.diff(values))
+    usual = max(usual, 1e-3 * np.median(changes) if changes.size > 30 else 0)
     least = changes[changes > 0].min() if changes.any() else np.abs(values).max()
     return float(max(usual, resolution(values) / 12**0.5) or 1e-3 * least or 1e-6)
 
@@ -74,7 +81,7 @@ class _Trials:
     def __init__(self, values: Values, intervals: Values | None, options: dict[str, Any]) -> None:
         present = np.flatnonzero(np.isfinite(values))
         self.sigma = max(_rough_sigma(values[present]), 1e-25)
-        self._least_sigma = max(resolution(values[present]) / 12**0.5, 1e-3 * self.sigma)
+        self._least_sigma = max(resolution(values[present]) / 12**0.5, 1e-2 * self.sigma)
         self._impulses = _rough_impulses(values[present], self.sigma)
         self._options = options | {"lag": 0}
         times = np.arange(values.size) if intervals is None else np.cumsum(intervals)

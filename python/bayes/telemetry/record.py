@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
@@ -37,6 +38,8 @@ class Filtered:
 
 def _values(values: ArrayLike, width: int) -> Values:
     array = np.asarray(values)
+    if array.dtype == object and all(each is None or isinstance(each, Real) for each in array.flat):
+        array = array.astype(float)
     if array.dtype.kind not in "biuf" or array.shape[1:] not in [(width,), *[()] * (width == 1)]:
         raise ValueError(
             f"values must be real numbers, {width} for each sample, "
@@ -44,6 +47,8 @@ def _values(values: ArrayLike, width: int) -> Values:
         )
     array = np.atleast_1d(array).astype(float)
     array[~(np.abs(array) < 1e60)] = np.nan
+    if isinstance(values, np.ma.MaskedArray):
+        array[values.mask] = np.nan
     if np.isnan(array).all():
         raise ValueError("values must hold at least one number")
     return np.asarray(array)

@@ -83,6 +83,10 @@ def _try(lines: Sequence[str], delimiter: str, wanted: Sequence[str]) -> tuple[f
         names = [str(number + 1) for number in range(width)]
     else:
         first, names = header + 1, [cell.strip() for cell in rows[header]]
+        if delimiter == " " and len(names) > width:
+            line = lines[header].lstrip("#% \t").strip()
+            readings = (line.split(), re.split(r"\s{2,}|\t", line))
+            names = next((each for each in readings if len(each) == width), names)
     layout = Layout(delimiter, header, first, names, rows[first:])
     score = alike / max(sum(map(bool, rows)), 1) + (0.5 if width > 1 else 0)
     if header is not None:

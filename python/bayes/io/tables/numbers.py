@@ -6,7 +6,8 @@ import math
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from statistics import median
 
 # Spaces and apostrophes group digits. The minus may be typographic.
 _TIDY = str.maketrans("\u2212\u2013", "--", "\u2019' ")
@@ -54,3 +55,17 @@ def decimal_mark(cells: Iterable[str]) -> str | None:
             suited = [mark for mark in ".," if read_number(cell, mark) is not None]
             votes.update(suited if len(suited) == 1 else [])
     return votes.most_common(1)[0][0] if votes else None
+
+
+def likelier_mark(cells: Sequence[str], comma_as: str) -> str:
+    """For cells such as 1,234: the mark that puts them nearer to those with neither mark.
+
+    With none of those, a point is decimal, and a comma suits the mark `comma_as`.
+    """
+    some = [cell for cell in cells[:: len(cells) // 5000 + 1] if is_number(cell)]
+    marked = [cell for cell in some if "." in cell or "," in cell]
+    bare = [abs(read_number(cell, ".") or 0) for cell in some if not ("." in cell or "," in cell)]
+    if not marked or not any(bare):
+        return comma_as if any("," in cell for cell in marked) else "."
+    sizes = {mark: median(abs(read_number(cell, mark) or 1) for cell in marked) for mark in ".,"}
+    return min(sizes, key=lambda mark: abs(math.log(sizes[mark] / median(filter(None, bare)))))

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from ..text import encoding_of
 from .layout import LINES_LOOKED_AT, find_layout, plain, split
-from .numbers import decimal_mark, is_number, read_number
+from .numbers import decimal_mark, is_number, likelier_mark, read_number
 from .times import read_times
 
 log = logging.getLogger(__name__)
@@ -43,12 +43,18 @@ class Table:
         if not any(line.strip() for line in head):
             raise ValueError(f"{name} is empty")
         if (
-            len(re.findall(r"[\x00-\x08\x0e-\x19]", start := "".join(head)[:1000]))
+            len(re.findall(r"[\x00-\x08\x0e-\x19]", start := "".join(head)[:1000].rstrip("\0")))
             > len(start) / 50
         ):
             raise ValueError(f"{name} is not text; if it holds samples, give --format")
         self._layout = find_layout(head, wanted)
         self.names = self._layout.names
+        widest = max(map(len, self._layout.sample), default=len(self.names))
+        if self._layout.delimiter == " " and len(self.names) > widest:
+            raise ValueError(
+                f"{name}: the header has {len(self.names)} words and the rows {widest} cells; "
+                "quote names that hold spaces"
+            )
         self._decimal = decimal_mark(chain.from_iterable(self._layout.sample))
         self._cells: dict[int, list[str]] = {}
         self._line_numbers: NDArray[np.int64] = np.zeros(0, int)
@@ -75,7 +81,7 @@ class Table:
                 if len(taken) > 1 and (text.count('"') % 2 or len(taken) > 50):
                     raise csv.Error("a quotation mark is not closed")
                 below = place >= self._layout.first_row and not text.startswith("# ")
-                yield number, text, cells, below and bool("".join(cells).strip())
+                yield number, text, cells, below and bool("".join(cells).strip(" \t\0"))
                 number += len(taken)
                 taken.clear()
         except csv.Error as error:
@@ -138,13 +144,17 @@ class Table:
         cells = self._cells[column]
         mark = decimal_mark(cells[:: len(cells) // 5000 + 1]) or self._decimal
         if mark is None:
-            mark = (
-                "," if self._layout.delimiter == ";" and any("," in each for each in cells) else "."
+            mark = likelier_mark(cells, "," if self._layout.delimiter == ";" else ".")
+            unusual = "," if mark == "." else ".,"
+            unclear = next(
+                (row for row, cell in enumerate(cells) if set(unusual) & set(cell)), None
             )
-            unclear = next((row for row, each in enumerate(cells) if "," in each), None)
             if unclear is not None and is_number(cells[unclear]):
-                meaning = "a decimal mark" if mark == "," else "grouping thousands"
-                log.warning("%s: the comma is read as %s", self._where(column, unclear), meaning)
+                log.warning(
+                    "%s is read as %g",
+                    self._where(column, unclear),
+                    read_number(cells[unclear], mark),
+                )
         numbers = [read_number(cell, mark) for cell in cells]
         if mark == "," and any(each is not None and each % 1 > 0 for each in numbers):
             self._decimal = mark
@@ -167,11 +177,20 @@ class Table:
         cells = self._cells[column]
         filled = list(islice(filter(str.strip, cells), 100))
         numeric = sum(map(is_number, filled)) > len(filled) / 2
-        if numeric and not all(re.fullmatch(r"(19|20)\d\d[01]\d[0-3]\d", each) for each in filled):
+        if numeric and not all(
+            re.fullmatch(r"(19|20)\d\d[01]\d[0-3]\d([0-2]\d([0-5]\d){2})?", each) for each in filled
+        ):
             times = self._read(column)[0]
         else:
             times = read_times(cells)
         times[~np.isfinite(times)] = np.nan
+        # A logger that lost its power may have left half a line.
+        if (
+            times.size > 1
+            and times[-1] < times[-2]
+            and not self._data.rstrip(b"\0").endswith((b"\n", b"\r"))
+        ):
+            times[-1], needed = np.nan, np.r_[needed[:-1], False]
         known = np.flatnonzero(~np.isnan(times))
         for row in np.flatnonzero(np.isnan(times) & needed):
             is_footer = known.size and row > known[-1] >= len(cells) - 6

@@ -37,8 +37,8 @@ def _split(cell: str) -> tuple[str, float]:
     """The date, perhaps empty, and the seconds from its midnight in UTC."""
     match = _CLOCK.search(cell)
     if not match:
-        if re.fullmatch(r"\d{8}[T_ -]\d{6}.*", cell):
-            return _split(f"{cell[:8]} {cell[9:11]}:{cell[11:13]}:{cell[13:]}")
+        if compact := re.fullmatch(r"(\d{8})[T_ -]?(\d\d)(\d\d)(\d\d.*)", cell):
+            return _split("{} {}:{}:{}".format(*compact.groups()))
         return cell, 0
     date = (cell[: match.start()].rstrip("T_") + " " + cell[match.end() :]).strip(" ,")
     first, second, fraction = int(match["first"]), int(match["second"]), match["fraction"]
@@ -76,6 +76,8 @@ def read_times(cells: Sequence[str]) -> NDArray[np.float64]:
         which[row] = dates.setdefault(date, len(dates))
     if set(dates) <= {"", "?"}:
         known = which == dates.get("", -1)
+        if re.fullmatch(r"\s*\d+:\d\d\s*", cells[known.argmax()]):
+            log.warning("times such as %s are read as hours and minutes", cells[known.argmax()])
         # A clock with no date passes midnight, or with no hours, the hour.
         period = 3600 if all(cell.count(":") < 2 and "." in cell for cell in cells[:9]) else _DAY
         drops = np.diff(clocks[known], prepend=clocks[known][:1])
