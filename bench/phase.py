@@ -153,6 +153,11 @@ def speed() -> Table:
         ("5 channels", ours, tones.tone(size, 0, rng, 5, 1 / 8, rate=1)),
         ("5 channels of noise alone", ours, tones.tone(size, -300, rng, 5)),
         (
+            "5 channels of noise alone, wideband",
+            partial(ours, wideband=True),
+            tones.tone(size, -300, rng, 5),
+        ),
+        (
             "5 channels, wideband",
             partial(ours, wideband=True),
             tones.noise_source(size, 0, [1.5] * 4, rng),

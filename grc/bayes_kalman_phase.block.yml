@@ -69,6 +69,12 @@ parameters:
   dtype: int
   default: '4096'
   hide: ${ 'part' if wideband else 'all' }
+- id: search_load
+  label: Search Load (cores)
+  category: Signal
+  dtype: real
+  default: '0.2'
+  hide: part
 
 inputs:
 - domain: stream
@@ -108,6 +114,7 @@ asserts:
 - ${ 1 + wideband <= channels <= 8 }
 - ${ 0 < 16 * output_rate <= sample_rate }
 - ${ response_s is None or response_s > 0 }
+- ${ search_load >= 0.001 }
 - ${ 1 <= max_delay <= 262144 }
 
 templates:
@@ -123,7 +130,8 @@ templates:
         offset_hz=${offset_hz},
         search_hz=${search_hz},
         dc=${dc},
-        max_delay=${max_delay})
+        max_delay=${max_delay},
+        search_load=${search_load})
   callbacks:
   - set_response_s(${response_s})
 

@@ -115,6 +115,14 @@ def test_after_a_fade_it_finds_the_tone_on_another_frequency():
     assert [each["sample"] for each in ends] == pytest.approx([120_000, 240_000], abs=500)
 
 
+def test_a_search_that_saves_work_still_finds_a_late_tone():
+    rng = np.random.default_rng(0)
+    samples = np.hstack([tone(300_000, -99, rng), tone(100_000, 0, rng)])
+    prompt, thrifty = (bayes.measure_phase(samples, RATE, search_load=load) for load in (1, 0.001))
+    assert prompt[0]["sample"] < thrifty[0]["sample"] < 330_000
+    assert thrifty[-1]["start"] == pytest.approx(300_000, abs=500)
+
+
 def test_missing_samples_and_a_dead_channel_do_not_spoil_the_rest():
     samples = tone(100_000, 0, np.random.default_rng(0), 3)
     samples[0, ::3000], samples[1], samples[:, 50_000:60_000] = np.nan, 0, 0

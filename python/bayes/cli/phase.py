@@ -95,7 +95,9 @@ def run(arguments: argparse.Namespace) -> None:
             arguments.plot, [path for each in channels.recordings for path in each.paths]
         )
     options = {name: getattr(arguments, name) for name in _OPTIONS}
-    block = kalman_phase(channels.rate, channels.count, real=channels.real, **options)
+    block = kalman_phase(
+        channels.rate, channels.count, real=channels.real, search_load=1e9, **options
+    )
     antennas = _antennas(arguments, channels)
     if (
         channels.count == 1

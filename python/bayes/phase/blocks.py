@@ -48,6 +48,7 @@ class kalman_phase(DelayedBlock):
             only if it is modulated.
         wideband: the common signal is no tone but noise, or as wide; gives delays too.
         max_delay: in samples, for wideband mode; 4096.
+        search_load: about the share of a core, in real time, that searching may take; 0.2.
     """
 
     def __init__(self, sample_rate: float, channels: int = 2, **options: Any) -> None:

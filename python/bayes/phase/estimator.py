@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -35,6 +37,7 @@ class Estimator:
         self._tracker: Any = None
         self._search_start = self._searched = 0
         self._last_seen = self._found_at = 0
+        self._chances: Counter[int] = Counter()  # for each size of search, since the last lock
         self._results: list[Result] = []
 
     def process(self, channels: Sequence[Array]) -> list[Result]:
@@ -61,6 +64,7 @@ class Estimator:
                 self._step(min(left, self._tracker.span))
             self._unlock(history.end)
         self._search_start = self._searched = history.end
+        self._chances.clear()
         if sample_rate and sample_rate != self.settings.sample_rate:
             output_rate = sample_rate / (self._interval + 1e-6)
             self.settings = replace(self.settings, sample_rate=sample_rate, output_rate=output_rate)
@@ -87,13 +91,19 @@ class Estimator:
             history.forget_before(self._search_start)
 
     def _search(self) -> bool:
-        """Each size is tried whenever that many more samples have come."""
+        """Each size is tried whenever that many more samples have come, if the load allows."""
         if (end := self._searched + self._sizes[0]) > self._history.end:
             return False
         self._searched = end
+        settings = self.settings
+        load = (
+            self._kind.SEARCH_SECONDS * len(self._sizes) * settings.channels * settings.sample_rate
+        )
         for size in self._sizes:
             if (end - self._search_start) % size == 0 and not self._tracker:
-                self._try(self._history.between(end - size, end), end, size == self._sizes[-1])
+                self._chances[size] += 1
+                if (self._chances[size] - 1) % math.ceil(load / settings.search_load) == 0:
+                    self._try(self._history.between(end - size, end), end, size == self._sizes[-1])
         if end - self._search_start >= self._sizes[-1]:
             self._search_start = end
         return True
@@ -131,6 +141,7 @@ class Estimator:
             lasted = end - self._last_seen < self._tracker.span
             self._results.append(self._result("final", end if lasted else self._last_seen))
         self._tracker = None
+        self._chances.clear()
 
 
 def channels_of(samples: ArrayLike) -> Array:
@@ -146,9 +157,11 @@ def channels_of(samples: ArrayLike) -> Array:
 def measure_phase(samples: ArrayLike, sample_rate: float, **options: Any) -> list[Result]:
     """The `status` messages that `kalman_phase` gives for these samples, a row for each channel.
 
-    The last has the whole of the last steady stretch. With no lock, there are none.
+    The last has the whole of the last steady stretch. With no lock, there are none. Nothing limits
+    the search unless `search_load` is given.
     """
     channels = channels_of(samples)
+    options = {"search_load": 1e9} | options
     estimator = Estimator(Settings(sample_rate, len(channels), np.isrealobj(channels), **options))
     with np.errstate(over="ignore"):
         results = estimator.process(list(channels)) + estimator.flush()

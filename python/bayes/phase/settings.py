@@ -29,6 +29,7 @@ class Settings:
     dc: bool | None = None
     wideband: bool = False
     max_delay: int = 4096
+    search_load: float = 0.2
 
     def __post_init__(self) -> None:
         def check(name: str, lowest: float, highest: float, optional: bool = False) -> None:
@@ -42,6 +43,7 @@ class Settings:
         check("response_s", 1e-12, 1e12, optional=True)
         check("offset_hz", 0 if self.real else -self.sample_rate / 2, self.sample_rate / 2)
         check("search_hz", 0, 1e12, optional=True)
+        check("search_load", 1e-3, 1e9)
         delay = number_in("max_delay", whole_number("max_delay", self.max_delay), 1, 1 << 18)
         object.__setattr__(self, "max_delay", int(delay))
         if self.real and self.dc:

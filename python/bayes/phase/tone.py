@@ -35,6 +35,8 @@ def _span_snr(samples: Array, tone: Tone, span: int) -> float:
 
 
 class ToneTracker:
+    SEARCH_SECONDS = 30e-9  # about, for each sample
+
     def __init__(
         self, settings: Settings, tone: Tone, span: int, searched: int, start: int
     ) -> None:

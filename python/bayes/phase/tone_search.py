@@ -109,17 +109,21 @@ def _refine(
 def find_tone(held: Array, settings: Settings, longest: bool) -> Tone | None:
     """The strongest line in the band."""
     size, window = held.shape[1], _hann(held.shape[1])
-    samples = held if np.abs(held.view(np.float32)).max() < 1e15 else usable(held)
-    scales = np.maximum(np.abs(samples.view(np.float32)).max(axis=1, keepdims=True), 1e-30)
+    samples, scales = held, np.abs(held.view(np.float32)).max(axis=1, keepdims=True)
+    if not scales.max() < 1e15:
+        samples = usable(held)
+        scales = np.abs(samples).max(axis=1, keepdims=True)
+    scales = np.maximum(scales, 1e-30)
     tapered = samples * (window / scales)
     means = tapered.sum(axis=1) / window.sum()
     transform = fft.rfft if settings.real else fft.fft
-    spectra = transform(tapered - means[:, None] * window)
+    spectra = transform(tapered - means[:, None] * window, overwrite_x=True)
     means = means * scales[:, 0]
     dc = bool(settings.dc) or (
         settings.dc is None and not settings.real and _is_carrier(samples, means, spectra)
     )
-    powers = np.abs(transform(tapered) if dc else spectra) ** 2
+    spectra = transform(tapered) if dc else spectra
+    powers = spectra.real**2 + spectra.imag**2
     floors = np.maximum(_floors(powers), (1e-6 * np.abs(means / scales[:, 0]) * size)[:, None] ** 2)
     scores = (powers / floors).sum(axis=0)
 

@@ -86,6 +86,8 @@ class _Spectra:
 
 
 class WidebandTracker:
+    SEARCH_SECONDS = 100e-9  # about, for each sample
+
     def __init__(self, settings: Settings, lags: Array, span: int, start: int) -> None:
         """`lags` are NaN for a channel that does not have the signal."""
         self._settings, self._good = settings, np.isfinite(lags)
