@@ -8,10 +8,10 @@ set(CMAKE_CXX_STANDARD 17)
 set(CMAKE_CXX_STANDARD_REQUIRED ON)
 set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
 option(BAYES_BUILD_TESTS "Build the C++ test programs" OFF)
-include(GNUInstallDirs)
 
 # The order matters: GNU Radio's own Python detection must not run, and pybind11 must come last.
 include(cmake/GnuRadioPython.cmake)
+include(GNUInstallDirs)
 set(ENABLE_PYTHON OFF CACHE BOOL "GNU Radio's Python detection" FORCE)
 find_package(Gnuradio 3.10 REQUIRED COMPONENTS fft)
 # Only the pybind11 that GNU Radio was built with can derive from its blocks, so one that pip put
@@ -29,6 +29,8 @@ if(BAYES_BUILD_TESTS)
     add_subdirectory(tests/native)
 endif()
 
+file(RELATIVE_PATH BIN_TO_PYTHON "/${CMAKE_INSTALL_BINDIR}" "/${BAYES_PYTHON_DIR}")
 configure_file(apps/gr_bayes.in bin/gr_bayes @ONLY
                FILE_PERMISSIONS OWNER_READ OWNER_WRITE OWNER_EXECUTE GROUP_READ GROUP_EXECUTE
                                 WORLD_READ WORLD_EXECUTE)
+include(cmake/Install.cmake)

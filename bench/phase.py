@@ -48,7 +48,7 @@ def bound() -> Table:
         "2 real channels",
     )
     for snr_db in (-20, -10, 0, 30):
-        cases = ({}, {"dc": 31.6}, {"channels": 5}, {"real": True})
+        cases: tuple[Any, ...] = ({}, {"dc": 31.6}, {"channels": 5}, {"real": True})
         results = (tones.against_bound(1000, 48_000, snr_db, **case) for case in cases)
         yield f"{snr_db} dB", *(f"{ratio:.2f} ({honesty:.2f})" for ratio, honesty in results)
 

@@ -57,6 +57,6 @@ documentation: |-
 
   bearing and sigma: degrees from +y towards +x. A line gives -90 to 90, and cannot tell front from back. With no lock the bearing stays and sigma is 104.
 
-  status: bearing_deg, bearing_sigma_deg, other_bearings_deg (those that fit as well) and ambiguous (the spacing is too wide).
+  status: bearing_deg, bearing_sigma_deg, other_bearings_deg (those that fit as well), ambiguous (the spacing is too wide) and fits (the phases suit a plane wave).
 
 file_format: 1

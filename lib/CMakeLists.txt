@@ -49,7 +49,12 @@ add_library(gnuradio-bayes SHARED
 # Its vectors never cross a call, and its square roots are never of negative numbers.
 set_source_files_properties(telemetry/quiet_run.cc PROPERTIES
     COMPILE_OPTIONS "-Wno-psabi;-fno-math-errno")
-target_include_directories(gnuradio-bayes PUBLIC "${PROJECT_SOURCE_DIR}/include" PRIVATE .)
+set_target_properties(gnuradio-bayes PROPERTIES SOVERSION ${PROJECT_VERSION})
+target_compile_features(gnuradio-bayes PUBLIC cxx_std_17)
+target_include_directories(gnuradio-bayes
+    PUBLIC "$<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include>"
+           "$<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>"
+    PRIVATE .)
 target_link_libraries(gnuradio-bayes
     PUBLIC gnuradio::gnuradio-runtime
     PRIVATE gnuradio::gnuradio-fft Volk::volk Eigen3::Eigen PkgConfig::HIGHWAY PkgConfig::FFTW)

@@ -6,6 +6,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+ROOT = Path(__file__).resolve().parents[1]
 BUILD = Path(os.environ["GR_BAYES_BUILD"])
 
 
@@ -33,3 +34,13 @@ def bits_of(lines, code=None):
 
 def either_sign(bits):
     return bits, bits.translate(str.maketrans("01", "10"))
+
+
+def in_folder(folder, *words, env=None):
+    """Any program, with no display and a home of its own. Returns what it printed."""
+    settings = (env or os.environ) | {"HOME": str(folder), "QT_QPA_PLATFORM": "offscreen"}
+    result = subprocess.run(
+        words, cwd=folder, env=settings, capture_output=True, text=True, timeout=100
+    )
+    assert result.returncode == 0, result.stdout + result.stderr
+    return result.stdout

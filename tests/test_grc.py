@@ -1,16 +1,11 @@
-import os
-import subprocess
 import sys
-from pathlib import Path
 
 import numpy as np
 import pytest
 import yaml
 from gnuradio import bayes
 
-from commands import rows
-
-ROOT = Path(__file__).resolve().parents[1]
+from commands import ROOT, in_folder, rows
 
 # Runs the generated class to the end of its input, with one more sink on the receiver.
 RUN_WITH_QT = """
@@ -24,15 +19,6 @@ graph.connect(graph.receiver, sink)
 graph.run()
 sink.close()
 """
-
-
-def in_folder(folder, *command):
-    settings = {"HOME": str(folder), "QT_QPA_PLATFORM": "offscreen"}
-    result = subprocess.run(
-        command, cwd=folder, env=os.environ | settings, capture_output=True, text=True, timeout=100
-    )
-    assert result.returncode == 0, result.stdout + result.stderr
-    return result.stdout
 
 
 def test_the_example_flowgraph_compiles_and_decodes_a_recording(tmp_path):
@@ -202,17 +188,3 @@ def test_the_ax25_flowgraph_prints_a_satellites_frames(tmp_path, recordings):
         in_folder(tmp_path, sys.executable, "ax25_audio.py", "--path", path).count("pdu length")
         == 4
     )
-
-
-@pytest.mark.parametrize("path", sorted((ROOT / "grc").glob("*.yml")), ids=lambda path: path.name)
-def test_every_callback_of_a_definition_exists(path):
-    definition = yaml.safe_load(path.read_text())
-    name = definition["id"].removeprefix("bayes_")
-    more = {"dsss_receiver": [4e6], "spreader": [2]}.get(name, [])
-    plain = {each: [] for each in ("joint_equalizer", "pseudo_bayes_filter", "impulse_blanker")}
-    given = {"psk_receiver": [48e3, 1200], "kalman_phase": [48e3], "phase_corrector": []}
-    given["bearing_finder"] = ["line:0.3", 434e6, 2]
-    whole = (plain | given).get(name, ["gps-l1ca:1", *more])
-    block = getattr(bayes, name)(*whole)
-    for callback in definition["templates"].get("callbacks", []):
-        assert callable(getattr(block, callback.partition("(")[0]))

@@ -187,6 +187,34 @@ def test_a_late_channel_turns_a_tone_and_the_wideband_mode_measures_it():
     assert max(last["delay_sigma"]) < 0.01
 
 
+@pytest.mark.parametrize(("width", "snr_db"), [(0.05, 25), (0.08, 10), (0.3, 30), (1, 20)])
+def test_the_wideband_mode_is_honest_about_a_narrow_signal(width, snr_db):
+    rng, errors = np.random.default_rng(0), []
+    for delay in rng.uniform(-9, 9, 12):
+        samples = tones.noise_source(100_000, snr_db, [delay], rng, width)
+        last = bayes.measure_phase(samples, 1e6, wideband=True)[-1]
+        errors.append((last["delay"][0] - delay) / last["delay_sigma"][0])
+        assert is_right(last)
+    assert np.sqrt(np.mean(np.square(errors))) < 1.6
+
+
+def test_a_far_stronger_tone_takes_over_from_a_spur():
+    rng = np.random.default_rng(0)
+    samples = tone(4 * RATE, -10, rng, freq_hz=-7000)[::-1]
+    samples[:, 2 * RATE :] += tone(2 * RATE, 10, rng)
+    spur, wanted = finals(bayes.measure_phase(samples, RATE))
+    assert [spur["freq_hz"], wanted["freq_hz"]] == pytest.approx([-7000, 5321.7], abs=0.1)
+    assert is_right(wanted)
+
+
+def test_each_short_pulse_is_measured():
+    rng = np.random.default_rng(0)
+    keyed = np.arange(875_000) % 250_000 < 5000
+    samples = np.where(keyed, *(tone(keyed.size, snr_db, rng, rate=250e3) for snr_db in (10, -99)))
+    ends = finals(bayes.measure_phase(samples, 250e3))
+    assert [each["start"] for each in ends] == pytest.approx(250_000 * np.arange(4), abs=3000)
+
+
 def test_the_wideband_mode_is_near_its_bound():
     rng, coherence = np.random.default_rng(0), 0.5
     runs = [
@@ -249,8 +277,10 @@ def test_a_bearing_has_an_honest_error(antennas, places, bearings):
 
 def test_an_ambiguous_spacing_is_named_with_the_other_bearings(caplog):
     assert not bayes.bearing([1], [0.01], "line:0.49", ONE_METRE)["ambiguous"]
+    assert not bayes.bearing([3], [0.01], "line:0.1", ONE_METRE)["fits"]
     found = bayes.bearing([np.pi / 2], [0.01], "line:1", ONE_METRE)
     assert found["ambiguous"]
+    assert found["fits"]
     expected = np.degrees(np.arcsin([0.25, -0.75]))
     assert [found["bearing_deg"], *found["other_bearings_deg"]] == pytest.approx(expected, abs=0.01)
     assert "spacing of 1.00 wavelengths is ambiguous" in caplog.text
@@ -264,6 +294,7 @@ def test_an_ambiguous_spacing_is_named_with_the_other_bearings(caplog):
         (lambda: bayes.kalman_phase(1e3, output_rate=500), "output_rate must be from"),
         (lambda: bayes.kalman_phase(1e3, 1, wideband=True), "channels must be from 2"),
         (lambda: bayes.two_stage_phase(np.ones(100)), "must vary"),
+        (lambda: bayes.two_stage_phase(noise(200, np.random.default_rng(0)).real), "stands out"),
         (lambda: bayes.bearing([1], [1], "square:1", 1e8), "line:SPACING"),
         (lambda: bayes.bearing([1], [1], "line:300", 1e8), "at most 30 wavelengths"),
         (lambda: bayes.phase_corrector(delay=[5]), "within max_delay"),

@@ -83,12 +83,12 @@ def corrected(block, channels):
 
 def test_the_corrector_applies_a_wideband_measurement_and_can_hold_it():
     samples = tones.noise_source(40_000, 60, [-20.3, 7], np.random.default_rng(0), 0.7)
-    status = bayes.measure_phase(samples, RATE, wideband=True)[-1]
+    status = bayes.measure_phase(samples, RATE, wideband=True, offset_hz=3000)[-1]
     block = bayes.phase_corrector(3, max_delay=50)
     block.handle(pmt.to_pmt(status))
-    block.handle(pmt.to_pmt(status | {"phase_rad": [0.0, 0.0], "sigma_rad": [1.8, 1.8]}))
+    block.handle(pmt.to_pmt(status | {"phase_at_0_rad": [0.0, 0.0], "sigma_rad": [1.8, 1.8]}))
     block.set_hold(True)
-    block.handle(pmt.to_pmt(status | {"phase_rad": [0.0, 0.0]}))
+    block.handle(pmt.to_pmt(status | {"phase_at_0_rad": [0.0, 0.0]}))
     aligned = corrected(block, samples)
     assert np.array_equal(aligned[0], samples[0])
     assert np.std((aligned[1:] - aligned[0])[:, 50:-50]) < 0.005 * np.std(samples)

@@ -8,6 +8,7 @@ from .dsss.blocks import code_source, dsss_receiver, spreader
 from .dsss.estimators import Detection, DsssEvent, DsssReceiver, acquire, spread
 from .equalizer.joint import Equalized, equalize, joint_equalizer
 from .equalizer.receiver import psk_receiver
+from .io.blocks import any_source
 from .io.sources import read
 from .phase.bearing import bearing
 from .phase.blocks import bearing_finder, kalman_phase
@@ -35,6 +36,7 @@ __all__ = [
     "Identity",
     "LinearModel",
     "acquire",
+    "any_source",
     "bearing",
     "bearing_finder",
     "blank_impulses",

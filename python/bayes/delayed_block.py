@@ -13,8 +13,12 @@ from numpy.typing import NDArray
 from . import _native
 
 _STATUS = pmt.intern("status")
-# A flowgraph does not own its Python blocks, and crashes if one is collected.
 _KEPT: list[gr.basic_block] = []
+
+
+def keep(block: gr.basic_block) -> None:
+    """A flowgraph does not own its Python blocks, and crashes if one is collected."""
+    _KEPT.append(block)
 
 
 class DelayedBlock(gr.basic_block):
@@ -27,7 +31,7 @@ class DelayedBlock(gr.basic_block):
         self.message_port_register_out(_STATUS)
         self._ready: Sequence[NDArray[Any]] = [np.zeros(0)]
         self._ended = False
-        _KEPT.append(self)
+        keep(self)
 
     def begin(self) -> None:
         """The flowgraph runs again after its input has ended."""

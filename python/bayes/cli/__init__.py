@@ -8,13 +8,16 @@ import os
 import re
 import sys
 from collections.abc import Sequence
+from pathlib import Path
 from typing import NoReturn
 
 from .. import __version__
 from . import acquire, ber, demo, despread, equalize, identify, info, phase, simulate, sync
 from . import filter as filter_command
-from .arguments import with_flag_names
+from .arguments import add_common, with_flag_names
+from .config import read_config
 from .report import printable
+from .session import Session
 
 _COMMANDS = (
     demo,
@@ -36,7 +39,8 @@ class _Parser(argparse.ArgumentParser):
         raise ValueError(f"{message} (see {self.prog} --help)")
 
 
-def _parser() -> argparse.ArgumentParser:
+def _parsers(words: list[str]) -> tuple[argparse.ArgumentParser, argparse.ArgumentParser | None]:
+    """The whole command line's, and that of the command in it."""
     parser = _Parser(
         prog="gr_bayes",
         description="Receivers that lock by themselves and say how sure they are.",
@@ -50,10 +54,35 @@ def _parser() -> argparse.ArgumentParser:
         command = commands.add_parser(
             name, help=module.__doc__, description=module.__doc__, allow_abbrev=False
         )
-        command.add_argument("--json", action="store_true", help="write JSON Lines")
+        add_common(command)
         module.add_arguments(command)
         command.set_defaults(run=module.run)
-    return parser
+    # The launcher runs this one itself, as it must work when nothing here can be imported.
+    commands.add_parser("doctor", help="Explain what is wrong with the installation.")
+    chosen = commands.choices.get(words[0]) if words else None
+    if chosen and words[0] == "simulate":
+        chosen = chosen.get_default("kinds").get(words[1])
+    return parser, chosen
+
+
+def _parse(typed: Sequence[str]) -> argparse.Namespace:
+    words = _join_negative_values(typed)
+    start = 2 if words[:1] == ["simulate"] else 1
+    if start == 2:
+        words[1:] = simulate.with_kind_first(words[1:])
+    parser, command = _parsers(words)
+    finder = _Parser(prog="gr_bayes", add_help=False, allow_abbrev=False)
+    finder.add_argument("--config", type=Path)
+    if not command or not (path := finder.parse_known_args(words)[0].config):
+        return parser.parse_args(words)
+    options, sources = read_config(path, command, words)
+    words[start:start] = options
+    try:
+        return parser.parse_args(words)
+    except ValueError as error:
+        if not sources or "required: SOURCE" not in str(error):
+            raise
+    return parser.parse_args([*words, "--", *sources])
 
 
 def _join_negative_values(words: Sequence[str]) -> list[str]:
@@ -85,12 +114,14 @@ def _leave(status: int, message: str = "") -> int:
 def main() -> int:
     logging.basicConfig(format="gr_bayes: warning: %(message)s", level=logging.WARNING)
     try:
-        words = _join_negative_values(sys.argv[1:])
-        if words[:1] == ["simulate"]:
-            words[1:] = simulate.with_kind_first(words[1:])
-        arguments = _parser().parse_args(words)
+        arguments = _parse(sys.argv[1:])
         _keep_stdout_for_results()
-        arguments.run(arguments)
+        arguments.session, succeeded = Session(), False
+        try:
+            arguments.run(arguments)
+            succeeded = True
+        finally:
+            arguments.session.close(succeeded)
     except ValueError as error:
         return _leave(2, with_flag_names(str(error)))
     except BrokenPipeError:

@@ -29,7 +29,9 @@ def run(arguments: argparse.Namespace) -> None:
     columns = {"code": f"<{width}", "start": ">12", "freq_hz": ">10", "cn0_dbhz": ">8"}
     report = Report(arguments.json, columns | {"freq_sigma_hz": ">13"})
     for detection in detections:
-        report.write(asdict(detection) | {"start": detection.start + reception.skip})
+        row = asdict(detection) | {"start": detection.start + reception.skip}
+        report.write(row)
+        arguments.session.detected(row["start"], reception.skip + samples.size, row["code"], row)
     if not detections:
         seconds = samples.size / reception.rate
         print(f"gr_bayes: no signal in the {seconds:.3g} s that were searched", file=sys.stderr)

@@ -16,8 +16,7 @@ import numpy as np
 from ..dsss.settings import OPTIONS
 from ..io.formats import NAMES, Samples
 from ..io.output import check_writable
-from ..io.recording import Recording
-from ..io.sources import open_source
+from ..io.recording import Gap, Recording
 from ..telemetry.blanker import Blanker
 from ..telemetry.settings import OPTIONS as TELEMETRY_OPTIONS
 
@@ -33,6 +32,9 @@ _FLAGS = {name: "--" + name.removesuffix("_hz").replace("_", "-") for name in OP
     "times": "--time",
     "response_s": "--response",
     "frequency_hz": "--freq",
+    "center_hz": "--freq",
+    "gain_db": "--gain",
+    **{name: "--" + name.replace("_", "-") for name in ("ppm", "antenna", "bias_tee", "channels")},
     **{
         name: "--" + name.replace("_", "-")
         for name in ("output_rate", "max_delay", "antennas", "dc")
@@ -84,8 +86,13 @@ def picture(text: str) -> Path:
     return Path(text)
 
 
+def add_common(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--json", action="store_true", help="write JSON Lines")
+    parser.add_argument("--config", type=Path, metavar="FILE.yaml", help="options, one a line")
+
+
 def add_source(
-    parser: argparse.ArgumentParser, what: str = "raw, WAV or SigMF; - for standard input"
+    parser: argparse.ArgumentParser, what: str = "a recording or a radio; - for standard input"
 ) -> None:
     parser.add_argument("source", metavar="SOURCE", help=what)
     add_overrides(parser)
@@ -102,16 +109,46 @@ def add_overrides(parser: argparse.ArgumentParser) -> Callable[..., Any]:
     )
     add("--rate", type=positive, metavar="HZ", help="sample rate")
     add("--freq", type=number, metavar="HZ", help="centre frequency")
+    _add_radio(parser)
     return add
 
 
-def open_recording(arguments: argparse.Namespace) -> Recording:
-    return open_source(
-        arguments.source,
-        format_name=arguments.format,
-        rate=arguments.rate,
-        center_hz=arguments.freq,
+def _within(lowest: float, highest: float) -> Callable[[str], float]:
+    def convert(text: str) -> float:
+        if not lowest <= (value := number(text)) <= highest:
+            raise argparse.ArgumentTypeError(f"{text} is not from {lowest:g} to {highest:g}")
+        return value
+
+    return convert
+
+
+def _add_radio(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group(
+        "radios", "rtlsdr:INDEX, uhd:ARGS, soapy:ARGS, rtl_tcp://HOST:PORT or zmq://HOST:PORT"
+    ).add_argument
+    add("--gain", type=_within(-100, 200), metavar="DB", help="default: automatic")
+    add("--ppm", type=_within(-1000, 1000), help="by which the radio's clock is fast")
+    add("--antenna", metavar="NAME", help="the radio's input, such as RX2")
+    add("--bias-tee", action="store_true", help="put power on the antenna's cable")
+    add(
+        "--timeout",
+        type=_within(0.1, 1e9),
+        default=5.0,
+        metavar="SECONDS",
+        help="give up on a silent source (default: 5)",
     )
+    add("--record", type=Path, metavar="NAME", help="keep the stream as NAME.sigmf-*")
+
+
+def add_annotate(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--annotate", type=Path, metavar="NAME", help="save the detections as NAME.sigmf-meta"
+    )
+
+
+def open_recording(arguments: argparse.Namespace) -> Recording:
+    recording: Recording = arguments.session.open(arguments, arguments.source)
+    return recording
 
 
 def add_signal(parser: argparse.ArgumentParser, *, default_code: str | None = None) -> None:
@@ -170,6 +207,7 @@ def add_reception(parser: argparse.ArgumentParser) -> None:
     add_signal(parser)
     add_part(parser)
     add_blanker(parser)
+    add_annotate(parser)
     add = parser.add_argument_group("the search; the defaults suit most signals").add_argument
     add("--search", dest="search_hz", type=not_negative, metavar="HZ", help="half its width")
     add("--clock-ppm", type=number, metavar="PPM", help="largest chip clock error (default: 120)")
@@ -218,7 +256,10 @@ class Reception:
 def _blanked(blocks: Iterator[Samples]) -> Iterator[Samples]:
     blanker = Blanker()
     for block in blocks:
-        yield blanker.process(block)[0]
+        yield blanker.process(block, isinstance(block, Gap))[0]
+        if isinstance(block, Gap):
+            blanker = Blanker()
+            yield block
     yield blanker.process(np.zeros(0, np.complex64), True)[0]
 
 

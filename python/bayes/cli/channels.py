@@ -10,8 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..io.formats import Samples
-from ..io.recording import Recording
-from ..io.sources import open_source
+from ..io.recording import Gap, Recording
 
 log = logging.getLogger(__name__)
 
@@ -45,7 +44,9 @@ class Channels:
                 if not len(held[number]):
                     if (more := next(stream, None)) is None:
                         return
-                    held[number] = more
+                    if isinstance(more, Gap):
+                        yield more
+                    held[number] = np.asarray(more)
             count = min(map(len, held))
             yield np.hstack([each[:count] for each in held])
             held = [each[count:] for each in held]
@@ -54,9 +55,10 @@ class Channels:
 def open_channels(arguments: argparse.Namespace) -> Channels:
     if arguments.sources.count("-") > 1:
         raise ValueError("standard input can be only one of the sources")
-    given = {"format_name": arguments.format, "rate": arguments.rate, "center_hz": arguments.freq}
-    recordings = [
-        open_source(name, channels=arguments.channels, **given) for name in arguments.sources
+    several = len(arguments.sources) > 1
+    recordings: list[Recording] = [
+        arguments.session.open(arguments, name, f"-{number}" * several)
+        for number, name in enumerate(arguments.sources)
     ]
     first = recordings[0]
     for each in recordings:

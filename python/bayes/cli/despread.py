@@ -20,6 +20,7 @@ from .arguments import add_reception, number, open_reception
 from .dsss_messages import Message, Traces, decode
 from .flowgraph import run_receiver
 from .report import Report, progress_bar
+from .session import Session
 
 _LINE_BITS = 64
 _LINE_SECONDS = 2
@@ -38,12 +39,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 class _Lines:
     """Gathers each signal's bits into lines of a readable length."""
 
-    def __init__(self, report: Report, rate: float) -> None:
-        self._report, self._rate = report, rate
+    def __init__(self, report: Report, rate: float, session: Session, symbol: float) -> None:
+        """`symbol` is its length in samples."""
+        self._report, self._rate, self._session = report, rate, session
+        self._symbol = symbol
+        self._locks: dict[str, tuple[dict[str, Any], float]] = {}  # each with where it has got to
         self._open: dict[str, dict[str, Any]] = {}
 
     def add(self, message: Message) -> None:
         fields, code = message.fields, message.fields["code"]
+        lock = self._locks.get(code, (fields,))[0]
+        self._locks[code] = lock, fields["sample"] + len(message.bits) * self._symbol
+        if fields["event"] == "unlock":
+            self._annotate(code)
         if fields["event"] != "track":
             self._close(code)
             self._report.write(fields)
@@ -62,7 +70,14 @@ class _Lines:
         if line := self._open.pop(code, None):
             self._report.write(line)
 
+    def _annotate(self, code: str) -> None:
+        lock, end = self._locks.pop(code)
+        fields = {key: value for key, value in lock.items() if key != "event"}
+        self._session.detected(lock["sample"], end, code, fields)
+
     def close(self) -> None:
+        for code in list(self._locks):
+            self._annotate(code)
         for code in list(self._open):
             self._close(code)
 
@@ -79,7 +94,13 @@ def run(arguments: argparse.Namespace) -> None:
     width = max(4, *(len(code.name) for code in codes))
     columns = {"event": "<6", "code": f"<{width}", "sample": ">14", "freq_hz": ">10"}
     report = Report(arguments.json, columns | {"cn0_dbhz": ">8", "bits": ""})
-    lines, traces, progress = _Lines(report, rate), Traces(), progress_bar(reception.samples)
+    chips = options["chips_per_symbol"] or codes[0].chips_per_symbol or codes[0].period or 0
+    symbol = chips * rate / (options["chip_rate"] or codes[0].chip_rate or rate)
+    lines, traces, progress = (
+        _Lines(report, rate, arguments.session, symbol),
+        Traces(),
+        progress_bar(reception.samples),
+    )
     beginning: list[Samples] = [reception.recording.format.decode(b"")]
 
     def blocks() -> Iterator[Samples]:

@@ -39,6 +39,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--column", action="append", default=[], metavar="NAME", help="or its place, from 1")
     add("--time", metavar="NAME", help="a column of seconds or date-times (default: even rows)")
     add("--channel", type=count, default=0, metavar="N", help="of samples, counted from 0")
+    add("--seconds", type=positive, help="of samples: read no more than this")
     add("--smooth", action="store_true", help="use later rows too")
     add("--max-rate", type=positive, metavar="RATE", help="the fastest real change, a second")
     add("--plot", type=picture, metavar="FILE.png", help="draw the result")

@@ -12,41 +12,23 @@ import pmt
 from gnuradio import gr
 from gnuradio.blocks import null_sink
 
+from ..io.blocks import ArraySource
 from ..io.formats import Samples
+from ..io.recording import Gap
 
 _PORT = pmt.intern("in")
 # Beyond this the source waits, so that a slow reader of the results cannot fill the memory.
 _MOST_QUEUED = 256
 
 
-class _Source(gr.sync_block):
-    def __init__(self, blocks: Iterator[Samples], real: bool, ports: int, run: _Run) -> None:
-        """With several ports, a block has a column for each."""
-        super().__init__("source", None, [np.float32 if real else np.complex64] * ports)
-        self._blocks, self._run = blocks, run
-        self._held: Samples = np.zeros(0)
-
-    def work(self, _inputs: Any, outputs: Sequence[Samples]) -> int:
-        try:
-            while not self._run.stopping:
-                if self._run.sink.nmsgs(_PORT) > _MOST_QUEUED:
-                    time.sleep(0.002)
-                elif self._held.size:
-                    count = min(len(self._held), outputs[0].size)
-                    for output, column in zip(
-                        outputs, np.atleast_2d(self._held[:count].T), strict=True
-                    ):
-                        output[:count] = column
-                    self._held = self._held[count:]
-                    return count
-                else:
-                    self._held = next(self._blocks)
-        except StopIteration:
-            pass
-        # An exception that leaves work() hangs the flowgraph.
-        except Exception as error:
-            self._run.fail(error)
-        return -1
+def _paced(blocks: Iterator[Samples], run: _Run) -> Iterator[Samples]:
+    while not run.stopping:
+        if run.sink.nmsgs(_PORT) > _MOST_QUEUED:
+            time.sleep(0.002)
+        elif (block := next(blocks, None)) is None:
+            return
+        elif isinstance(block, Gap) or block.size:
+            yield block
 
 
 class _Tap(gr.sync_block):
@@ -121,7 +103,7 @@ def run_receiver(
     """
     run = _Run(on_message)
     inputs = receiver.input_signature().min_streams()
-    source = _Source(blocks, real, inputs, run)
+    source = ArraySource(_paced(blocks, run), real, inputs, run.fail)
     graph = gr.top_block()
     size_of = receiver.output_signature().sizeof_stream_item
     taps = [_Tap(size_of(port), take, run) for port, take in enumerate(streams)]

@@ -15,7 +15,8 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from ..io import names, sigmf
+from ..io import archives, names, sigmf
+from ..io.sources import is_live
 from ..io.tables.table import Table, Values
 from ..io.text import read_bytes
 from .arguments import open_recording
@@ -69,9 +70,12 @@ def _open_samples(arguments: argparse.Namespace) -> Log:
     if (recording.samples or 0) > _MOST_SAMPLES:
         raise ValueError(f"{recording.name} has more than the limit of {_MOST_SAMPLES} samples")
     recording.check_channel(arguments.channel)
-    blocks, is_pipe = recording.blocks(arguments.channel), recording.samples is None
+    if arguments.seconds and not recording.rate:
+        raise ValueError("--seconds needs --rate")
+    limit = arguments.seconds and max(round(arguments.seconds * (recording.rate or 0)), 1)
+    blocks, is_pipe = recording.blocks(arguments.channel, 0, limit), recording.samples is None
     pieces = _gather(recording.name, blocks, _MOST_SAMPLES, "samples", is_pipe)
-    values = np.concatenate([np.zeros(0, np.float32), *pieces])
+    values = np.concatenate([np.zeros(0, np.float32), *map(np.asarray, pieces)])
     if not np.isfinite(values).any():
         raise ValueError(f"{recording.name} has no samples that are numbers")
 
@@ -85,6 +89,8 @@ def _open_samples(arguments: argparse.Namespace) -> Log:
 
 
 def _open_table(arguments: argparse.Namespace) -> Log:
+    if arguments.seconds or arguments.record:
+        raise ValueError("--seconds and --record are for samples, not for a table")
     if arguments.source == "-":
         name, paths = "standard input", []
         if sys.stdin.isatty():
@@ -118,6 +124,8 @@ def open_log(arguments: argparse.Namespace) -> Log:
     path = Path(arguments.source)
     holds_samples = (
         arguments.format
+        or is_live(arguments.source)
+        or path.name.endswith(archives.SUFFIXES)
         or names.hints(path.name).format
         or path.suffix.lower() in (".wav", sigmf.META, sigmf.DATA)
         or (not path.exists() and sigmf.pair(path)[0].exists())

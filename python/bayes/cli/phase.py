@@ -10,7 +10,16 @@ from typing import Any
 from ..io.output import check_writable
 from ..phase.bearing import Antennas
 from ..phase.blocks import kalman_phase
-from .arguments import add_overrides, add_time_part, count, not_negative, number, picture, positive
+from .arguments import (
+    add_annotate,
+    add_overrides,
+    add_time_part,
+    count,
+    not_negative,
+    number,
+    picture,
+    positive,
+)
 from .channels import Channels, open_channels
 from .flowgraph import read_status, run_receiver
 from .report import Report, progress_bar
@@ -28,6 +37,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--channels", type=count, metavar="N", help="interleaved in each source (default: 1 if raw)"
     )
     add_time_part(parser)
+    add_annotate(parser)
     add("--output-rate", type=positive, metavar="HZ", help="lines a second (default: 10)")
     add(
         "--response",
@@ -95,8 +105,13 @@ def run(arguments: argparse.Namespace) -> None:
             arguments.plot, [path for each in channels.recordings for path in each.paths]
         )
     options = {name: getattr(arguments, name) for name in _OPTIONS}
+    is_file = all(each.samples is not None for each in channels.recordings)
     block = kalman_phase(
-        channels.rate, channels.count, real=channels.real, search_load=1e9, **options
+        channels.rate,
+        channels.count,
+        real=channels.real,
+        search_load=1e9 if is_file else 0.2,
+        **options,
     )
     antennas = _antennas(arguments, channels)
     if (
@@ -122,6 +137,8 @@ def run(arguments: argparse.Namespace) -> None:
         if sys.stdout.isatty():
             progress.clear()
         report.write(row if arguments.json else _for_people(row))
+        if row["event"] == "final":
+            arguments.session.detected(row["start"], row["sample"], "steady phases", row)
         shown.extend([row])
         last.update(row)
 
@@ -129,12 +146,15 @@ def run(arguments: argparse.Namespace) -> None:
     with progress:
         run_receiver(block, blocks, on_message, real=channels.real, ports=["status"])
     if not last:
+        missed = "tone was found; for a modulated signal try --wideband"
         print(
-            f"gr_bayes: no {'common signal' if arguments.wideband else 'tone'} was found",
+            f"gr_bayes: no {'common signal was found' if arguments.wideband else missed}",
             file=sys.stderr,
         )
     elif len({row["start"] for row in shown.items}) > max(len(shown.items) / 2, 5):
         log.warning("the phases keep jumping: the channels may not share one oscillator")
+    if not last.get("fits", True):
+        log.warning("the phases fit no direction: check --antennas, --freq and the calibration")
     if arguments.plot:
         from .plots import phase  # matplotlib takes half a second to load
 

@@ -43,6 +43,11 @@ def hints(file_name: str) -> Hints:
     name = file_name.lower()
     if gqrx := re.search(r"gqrx_\d{8}_\d{6}_(\d+)_(\d+)_fc\.raw$", name):
         return Hints("cf32", float(gqrx[2]) or None, float(gqrx[1]))
+    if kiwi := re.match(r"\d{8}t\d{6}z_(\d+)_.*\.wav$", name):
+        return Hints(center_hz=float(kiwi[1]))
+    # Universal Radio Hacker writes its decimal mark as an underscore, or as a comma.
+    if urh := re.search(r"-(\d+[_,.]?\d*[kmg]?hz)-(\d+[_,.]?\d*[kmg]?sps)", name):
+        name = re.sub("[_,]", ".", f"{urh[1]}-{urh[2]}") + "." + name.rpartition(".")[2]
     stored = _EXTENSIONS.get(name.rpartition(".")[2])
     rate, center = _quantity("([kmg]?)sps", name), _quantity("([kmg]?)hz", name)
     # rtl_433 writes 433.92M_250k. Either number alone could mean anything.

@@ -5,9 +5,11 @@ from __future__ import annotations
 import logging
 import os
 import select
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from pathlib import Path
+from typing import IO, Protocol
 
 import numpy as np
 
@@ -16,6 +18,16 @@ from .formats import SampleFormat, Samples
 log = logging.getLogger(__name__)
 
 _READ_BYTES = 1 << 18
+
+Piece = bytes | None  # None stands for a gap
+
+
+class Gap(np.ndarray):  # type: ignore[type-arg]
+    """An empty array among the samples: those after it do not continue those before it."""
+
+
+class Unending(Protocol):
+    def read(self) -> Iterator[Piece]: ...
 
 
 @dataclass(frozen=True)
@@ -43,36 +55,43 @@ class Extents:
 
     path: Path
     spans: tuple[tuple[int, int], ...]
+    gaps: tuple[int, ...] = ()  # in bytes of samples, rising
+    opener: Callable[[], AbstractContextManager[IO[bytes]]] | None = None  # if it is in an archive
 
     @property
     def size(self) -> int:
         return sum(length for _, length in self.spans)
 
-    def read(self, skip: int = 0) -> Iterator[bytes]:
-        with self.path.open("rb") as file:
+    def read(self, skip: int = 0) -> Iterator[Piece]:
+        gaps, place = [gap for gap in reversed(self.gaps) if gap > skip], skip
+        with self.opener() if self.opener else self.path.open("rb") as file:
             for offset, length in self.spans:
                 skipped = min(skip, length)
                 skip -= skipped
                 file.seek(offset + skipped)
                 left = length - skipped
                 while left > 0:
-                    data = file.read(min(left, _READ_BYTES))
+                    while gaps and gaps[-1] == place:
+                        gaps.pop()
+                        yield None
+                    data = file.read(min(left, _READ_BYTES, *(gap - place for gap in gaps[-1:])))
                     if not data:
                         raise OSError(f"{self.path} became shorter while it was read")
-                    left -= len(data)
+                    left, place = left - len(data), place + len(data)
                     yield data
 
 
 @dataclass(frozen=True)
 class Recording:
     name: str
-    data: Extents | Stream
+    data: Extents | Unending
     format: SampleFormat
     rate: float | None = None
     center_hz: float | None = None
     channels: int = 1
     metadata_path: Path | None = None
     is_described: bool = True  # by a header or by metadata
+    recorder: Callable[[Piece], None] | None = None  # is given what is read
 
     @property
     def frame_bytes(self) -> int:
@@ -80,7 +99,7 @@ class Recording:
 
     @property
     def samples(self) -> int | None:
-        """For each channel; None for a pipe."""
+        """For each channel; None for a pipe or a radio."""
         return self.data.size // self.frame_bytes if isinstance(self.data, Extents) else None
 
     @property
@@ -108,20 +127,25 @@ class Recording:
             pieces, skip = self.data.read(skip * self.frame_bytes), 0
         else:
             pieces = self.data.read()
-        rest = b""
-        for piece in pieces:
+        rest, wanted = b"", None if limit is None else (skip + limit) * self.frame_bytes
+        for whole_piece in pieces:
+            piece = whole_piece and whole_piece[:wanted]
+            if self.recorder:
+                self.recorder(piece)
+            if piece is None:
+                yield Gap((0, self.channels), self.format.decode(b"").dtype)
+                continue
             data = memoryview(rest + piece)
             whole = len(data) - len(data) % self.frame_bytes
             rest = bytes(data[whole:])
             samples = self.format.decode(data[:whole]).reshape(-1, self.channels)
-            samples, skip = samples[skip:][:limit], max(skip - len(samples), 0)
-            yield samples
-            if limit is not None:
-                limit -= len(samples)
-                if limit == 0:
-                    return
+            yield samples[skip:]
+            skip = max(skip - len(samples), 0)
+            if wanted is not None and (wanted := wanted - len(piece)) == 0:
+                return
         if isinstance(self.data, Stream):
             self.warn_of_leftover(len(rest))
 
     def read(self, channel: int = 0, skip: int = 0, limit: int | None = None) -> Samples:
-        return np.concatenate([self.format.decode(b""), *self.blocks(channel, skip, limit)])
+        blocks = map(np.asarray, self.blocks(channel, skip, limit))
+        return np.concatenate([self.format.decode(b""), *blocks])

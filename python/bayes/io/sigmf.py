@@ -3,21 +3,24 @@
 from __future__ import annotations
 
 import json
+import logging
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from datetime import datetime
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
-from .formats import SampleFormat, Samples
-from .output import replacing
+from .formats import SampleFormat
 from .recording import Extents, Recording
 from .text import read_text
 
+log = logging.getLogger(__name__)
+
 META, DATA = ".sigmf-meta", ".sigmf-data"
-_LARGEST_META = 1 << 26
-# The version of the "bayes:" keys.
-_EXTENSION = {"name": "bayes", "version": "1.0.0", "optional": True}
+LARGEST_META = 1 << 26
 
 
 def pair(path: Path) -> tuple[Path, Path]:
@@ -59,70 +62,71 @@ def _spans(captures: list[dict[str, Any]], frame: int, size: int) -> tuple[tuple
     return tuple((offset, min(length, size - offset)) for offset, length in spans if offset < size)
 
 
-def _describe(document: Any, meta: Path, data: Path) -> Recording:
+def _seconds(capture: dict[str, Any]) -> float | None:
+    try:
+        return datetime.fromisoformat(capture["core:datetime"]).timestamp()
+    except (KeyError, TypeError, ValueError, OverflowError):
+        return None
+
+
+def _gaps(captures: list[dict[str, Any]], rate: float | None) -> Iterator[int]:
+    """The captures that do not continue the one before, by their first samples."""
+    for old, new in pairwise(captures):
+        first, start = (int(_number(each, "core:sample_start", 0) or 0) for each in (old, new))
+        indices, times = (
+            (_number(each, "core:global_index") for each in (old, new)),
+            map(_seconds, (old, new)),
+        )
+        steps = [
+            None if before is None or after is None else (after - before) * scale
+            for (before, after), scale in ((indices, 1), (times, rate or math.nan))
+        ]
+        # A date and time may be rounded to the millisecond.
+        slacks = (0, 1.5 + 1e-3 * (rate or 0))
+        jumps = any(
+            step is not None and abs(step - start + first) > slack
+            for step, slack in zip(steps, slacks, strict=True)
+        )
+        retuned = new.get("core:frequency", old.get("core:frequency")) != old.get("core:frequency")
+        if jumps or retuned or new.get("bayes:gap"):
+            yield start
+
+
+def _describe(document: Any, meta: Path, find: Callable[[Any], Extents]) -> Recording:
     top = document.get("global") if isinstance(document, dict) else None
     if not isinstance(top, dict):
         raise ValueError('it has no "global" object')
     captures = document.get("captures") or [{}]
     if not isinstance(captures, list) or not all(isinstance(item, dict) for item in captures):
         raise ValueError('"captures" is not a list of objects')
-    if dataset := top.get("core:dataset"):
-        data = meta.parent / Path(str(dataset)).name
-    if not data.is_file():
-        raise ValueError(f"its samples, {data}, are missing")
-    stored = _format(top.get("core:datatype"))
+    whole = find(top.get("core:dataset"))
+    stored, rate = _format(top.get("core:datatype")), _number(top, "core:sample_rate", 0) or None
     channels = int(_number(top, "core:num_channels", 1) or 1)
-    size = data.stat().st_size - int(_number(top, "core:trailing_bytes", 0) or 0)
-    return Recording(
-        str(data),
-        Extents(data, _spans(captures, channels * stored.sample_bytes, size)),
-        stored,
-        _number(top, "core:sample_rate", 0) or None,
-        _number(captures[0], "core:frequency"),
-        channels,
-        meta,
-    )
+    frame = channels * stored.sample_bytes
+    size = whole.size - int(_number(top, "core:trailing_bytes", 0) or 0)
+    gaps = tuple(sorted({frame * sample for sample in _gaps(captures, rate)}))
+    data = replace(whole, spans=_spans(captures, frame, size), gaps=gaps)
+    center_hz = _number(captures[0], "core:frequency")
+    if len({_number(each, "core:frequency") for each in captures} - {None}) > 1:
+        log.warning("%s is retuned partway; its first frequency is taken as the centre", meta)
+    return Recording(str(whole.path), data, stored, rate, center_hz, channels, meta)
 
 
-def open_pair(path: Path) -> Recording:
-    meta, data = pair(path)
-    text = read_text(meta, _LARGEST_META)
+def describe(meta: Path, text: str, find: Callable[[Any], Extents]) -> Recording:
+    """`find` gives the whole file of samples, from the name that the description may state."""
     try:
-        return _describe(json.loads(text), meta, data)
+        return _describe(json.loads(text), meta, find)
     except (ValueError, RecursionError) as error:
         raise ValueError(f"{meta} is not usable SigMF: {error}") from None
 
 
-def write(
-    path: Path,
-    blocks: Iterable[Samples],
-    rate: float,
-    *,
-    real: bool,
-    truth: dict[str, Any],
-    channels: int = 1,
-) -> int:
-    """Writes 32-bit floats, with `truth` as one annotation. Returns the number of samples."""
-    meta, data = pair(path)
-    count = 0
-    with replacing(meta) as meta_file, replacing(data) as data_file:
-        for block in blocks:
-            data_file.write(block.astype("<f4" if real else "<c8").tobytes())
-            count += block.size // channels
-        annotation = {"core:sample_start": 0, "core:sample_count": count}
-        document = {
-            "global": {
-                "core:datatype": "rf32_le" if real else "cf32_le",
-                "core:sample_rate": rate,
-                **({"core:num_channels": channels} if channels > 1 else {}),
-                "core:version": "1.0.0",
-                "core:recorder": "gr-bayes",
-                "core:extensions": [_EXTENSION],
-            },
-            "captures": [{"core:sample_start": 0}],
-            "annotations": [annotation | {f"bayes:{key}": value for key, value in truth.items()}],
-        }
-        meta_file.write(json.dumps(document, indent=2).encode() + b"\n")
-        # A full disk must show before either file is put in place.
-        meta_file.flush()
-    return count
+def open_pair(path: Path) -> Recording:
+    meta, usual = pair(path)
+
+    def find(dataset: Any) -> Extents:
+        data = meta.parent / Path(str(dataset)).name if dataset else usual
+        if not data.is_file():
+            raise ValueError(f"its samples, {data}, are missing")
+        return Extents(data, ((0, data.stat().st_size),))
+
+    return describe(meta, read_text(meta, LARGEST_META), find)

@@ -7,12 +7,14 @@ import stat
 from dataclasses import replace
 from pathlib import Path
 
-from . import names, sigmf, wav
+from . import archives, gr_meta, names, sigmf, wav
 from .formats import SampleFormat, Samples
+from .live.base import Radio
+from .live.devices import SCHEMES
 from .recording import Extents, Recording, Stream
 
 # Read as raw samples, these would give noise and no complaint.
-_PACKED = {".gz", ".bz2", ".xz", ".zst", ".zip", ".7z", ".tar", ".sigmf", ".flac", ".mp3", ".ogg"}
+_PACKED = {".gz", ".bz2", ".xz", ".zst", ".zip", ".7z", ".tar", ".flac", ".mp3", ".ogg"}
 
 
 def _raw_format(name: str, stored: str | None) -> SampleFormat:
@@ -44,8 +46,17 @@ def _open_path(path: Path, stored: str | None) -> Recording:
     if not (stat.S_ISREG(status.st_mode) or stat.S_ISDIR(status.st_mode)):
         return _open_stream(str(path), os.open(path, os.O_RDONLY), stored)
     with path.open("rb") as file:
-        if wav.is_wav(file.read(wav.HEAD_BYTES)):
-            return wav.open_file(path)
+        head = file.read(gr_meta.HEAD_BYTES)
+    if wav.is_wav(head):
+        return wav.open_file(path)
+    if path.name.endswith(archives.SUFFIXES):
+        return archives.open_archive(path)
+    if gr_meta.is_header(head):
+        return gr_meta.open_file(path.with_suffix("") if path.suffix == ".hdr" else path, path)
+    if (headers := Path(f"{path}.hdr")).is_file():
+        with headers.open("rb") as file:
+            if gr_meta.is_header(file.read(gr_meta.HEAD_BYTES)):
+                return gr_meta.open_file(path, headers)
     if path.suffix.lower() in _PACKED:
         raise ValueError(f"{path} is packed or compressed: unpack it first, or pipe it in")
     if stored is None and path.suffix.lower() == ".wav":
@@ -83,9 +94,42 @@ def read(
     source: str | Path, *, format: str | None = None, channel: int = 0
 ) -> tuple[Samples, float | None]:
     """All of one channel of a recording, as float32 or complex64, and its rate if that is known."""
+    if is_live(str(source)):
+        raise ValueError(f"source must be a recording, and {source} never ends: see any_source")
     recording = open_source(str(source), format_name=format)
     recording.check_channel(channel)
     return recording.read(channel), recording.rate
+
+
+def is_live(source: str) -> bool:
+    scheme, colon, _ = source.partition(":")
+    return bool(colon) and scheme in (*SCHEMES, "rtl_tcp", "zmq") and not Path(source).exists()
+
+
+def _open_live(
+    name: str,
+    stored: str | None,
+    channels: int,
+    rate: float | None,
+    center_hz: float | None,
+    radio: Radio,
+) -> Recording:
+    from .live import capture, rtl_tcp
+
+    scheme = name.partition(":")[0]
+    if not 1 <= channels <= 64:
+        raise ValueError(f"channels must be from 1 to 64, not {channels}")
+    if scheme == "zmq":
+        from .live.zeromq import open_zeromq  # pyzmq is needed for nothing else
+
+        return open_zeromq(name, SampleFormat(stored or "cf32"), channels, rate, center_hz, radio)
+    if stored not in (None, own := "cu8" if scheme == "rtl_tcp" else "cf32"):
+        raise ValueError(f"{name} gives {own}: leave --format out")
+    if scheme != "rtl_tcp":
+        return capture.open_radio(name, rate, center_hz, channels, radio)
+    if channels != 1:
+        raise ValueError(f"{name} has one channel, not {channels}")
+    return rtl_tcp.open_rtl_tcp(name, rate, center_hz, radio)
 
 
 def open_source(
@@ -95,8 +139,16 @@ def open_source(
     rate: float | None = None,
     center_hz: float | None = None,
     channels: int | None = None,
+    radio: Radio | None = None,
 ) -> Recording:
-    """The arguments override the metadata, which overrides the name. Raises ValueError."""
+    """The arguments override the metadata, which overrides the name. Raises ValueError.
+
+    A radio that cannot be had raises OSError.
+    """
+    radio = radio or Radio()
+    if is_live(source):
+        return _open_live(source, format_name, channels or 1, rate, center_hz, radio)
+    radio.refuse("a recording", "gain_db", "ppm", "antenna", "bias_tee")
     hints = names.hints(Path(source).name)
     try:
         if source == "-":
@@ -104,7 +156,7 @@ def open_source(
         else:
             recording = _open_path(Path(source), format_name or hints.format)
     except OSError as error:
-        raise ValueError(f"cannot read {source}: {error.strerror}") from None
+        raise ValueError(f"cannot read {source}: {error.strerror or error}") from None
     centers = (center_hz, recording.center_hz, hints.center_hz)
     recording = replace(
         _divided(_reformatted(recording, format_name), channels),

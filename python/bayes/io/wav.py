@@ -6,6 +6,7 @@ The chunks are walked here because libsndfile stops at the first data chunk's st
 from __future__ import annotations
 
 import logging
+import re
 import struct
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -32,12 +33,12 @@ class _Layout:
     channels: int
     rate: int
 
-    def recording(self, name: str, data: Extents | Stream) -> Recording:
+    def recording(self, name: str, data: Extents | Stream, center_hz: float | None) -> Recording:
         """Two channels are taken as I and Q."""
         pair = self.channels == 2
         stored = SampleFormat(("c" if pair else "") + self.part)
         return Recording(
-            name, data, stored, float(self.rate) or None, None, 1 if pair else self.channels
+            name, data, stored, float(self.rate) or None, center_hz, 1 if pair else self.channels
         )
 
 
@@ -64,6 +65,14 @@ def _layout(name: str, chunk: bytes) -> _Layout:
     return _Layout(part, channels, rate)
 
 
+def _center_hz(auxi: bytes) -> float | None:
+    """SDR Console writes XML. The others write two times of 16 bytes, and then the frequency."""
+    if match := re.search(rb'RadioCenterFreq="(\d{1,12})', auxi.replace(b"\0", b"")):
+        return float(match[1]) or None
+    is_binary = len(auxi) >= 36 and b"<" not in auxi[:4]
+    return (float(int.from_bytes(auxi[32:36], "little")) or None) if is_binary else None
+
+
 def _chunk_at(file: BinaryIO, place: int) -> tuple[bytes, int] | None:
     file.seek(place)
     header = file.read(8)
@@ -85,12 +94,15 @@ def _data_length(file: BinaryIO, body: int, stated: int, size: int) -> int:
 def open_file(path: Path) -> Recording:
     name, size = str(path), path.stat().st_size
     layout, spans, long_length, place = None, [], None, HEAD_BYTES
+    center_hz = None
     with path.open("rb") as file:
         while chunk := _chunk_at(file, place):
             kind, length = chunk
             place += 8
             if kind == b"fmt ":
                 layout = _layout(name, file.read(min(length, 64)))
+            elif kind == b"auxi":
+                center_hz = _center_hz(file.read(min(length, 1 << 16)))
             elif kind == b"ds64":
                 long_length = int.from_bytes(file.read(16)[8:], "little")
             elif kind == b"data":
@@ -102,19 +114,21 @@ def open_file(path: Path) -> Recording:
             place += length + length % 2
     if layout is None or not spans:
         raise ValueError(f"{name}: the WAV file has no {'data' if layout else 'format'} chunk")
-    return layout.recording(name, Extents(path, tuple(spans)))
+    return layout.recording(name, Extents(path, tuple(spans)), center_hz)
 
 
 def open_stream(name: str, descriptor: int, read: Callable[[int], bytes]) -> Recording:
     """After the first HEAD_BYTES. A pipe's lengths cannot be known, so the data runs to its end."""
-    layout = None
+    layout = center_hz = None
     while len(header := read(8)) == 8:
         length = int.from_bytes(header[4:], "little")
         if header[:4] == b"data" and layout:
-            return layout.recording(name, Stream(descriptor))
+            return layout.recording(name, Stream(descriptor), center_hz)
         if length > _LARGEST_HEADER_CHUNK:
             break
         body = read(length + length % 2)
         if header[:4] == b"fmt ":
             layout = _layout(name, body)
+        elif header[:4] == b"auxi":
+            center_hz = _center_hz(body)
     raise ValueError(f"{name}: the WAV header is broken or cut short")

@@ -21,6 +21,7 @@ log = logging.getLogger(__name__)
 
 _LIGHT_SPEED = 299_792_458.0
 _MOST_WAVELENGTHS = 30
+_LOOSE = 0.2  # radians, rms: more than calibration and mild reflections explain
 _AS_GOOD = 9  # in chi-square: three standard deviations
 
 
@@ -107,7 +108,7 @@ class Antennas:
         found.sort(key=lambda each: (round(each[1], 1), abs(each[0] - self._front)))
         angle, misfit = found[0]
         # Phases that fit no plane wave, through reflections or bad calibration, widen the error.
-        scale = max(misfit / (weights.size - 2), 1) if weights.size > 2 else 1
+        scale = max(misfit / max(weights.size - 2, 1), 1)
 
         def information(derivative: Array) -> float:
             return float(weights @ (derivative - weights @ derivative / weights.sum()) ** 2 / scale)
@@ -128,6 +129,7 @@ class Antennas:
                 degrees(other) for other, cost in found[1:] if cost < misfit + _AS_GOOD * scale
             ],
             "ambiguous": self.ambiguous,
+            "fits": bool(misfit < 30 or misfit < _LOOSE**2 * weights.sum()),
         }
 
 

@@ -61,7 +61,7 @@ class phase_corrector(DelayedBlock):
         self.message_port_register_in(pmt.intern("phases"))
         self.set_msg_handler(pmt.intern("phases"), self.handle)
         self._hold, self._margin = bool(hold), self._most + _HALF
-        self._refused = False
+        self._warned = False
         self.begin()
 
     def _checked(self, phase_rad: ArrayLike | None, delay: ArrayLike | None) -> Array:
@@ -90,15 +90,20 @@ class phase_corrector(DelayedBlock):
         try:
             status = pmt.to_python(message)
             if "phase_rad" in status:
-                new = self._checked(
-                    status["phase_rad"], status.get("delay") if self._most else None
-                )
+                shifts = self._most > 0 and "delay" in status
+                phases = status.get("phase_at_0_rad" if shifts else "", status["phase_rad"])
+                new = self._checked(phases, status["delay"] if shifts else None)
+                if not shifts and np.abs(status.get("delay", 0)).max() > 0.5:
+                    self._warn("the channels are not aligned, and max_delay is 0")
                 sure = np.r_[0, status.get("sigma_rad", new[0, 1:] * 0)] <= _LARGEST_SIGMA
                 self._correction = np.where(sure, new, self._correction)
         except (ValueError, TypeError) as error:
-            if not self._refused:
-                log.warning("phase_corrector ignores a message: %s", error)
-            self._refused = True
+            self._warn(f"a message is ignored: {error}")
+
+    def _warn(self, text: str) -> None:
+        if not self._warned:
+            log.warning("phase_corrector: %s", text)
+        self._warned = True
 
     def take(self, inputs: Sequence[Array], last: bool) -> Sequence[Array]:
         phases, delays = self._correction

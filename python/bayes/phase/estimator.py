@@ -36,7 +36,7 @@ class Estimator:
         self._interval = settings.interval
         self._tracker: Any = None
         self._search_start = self._searched = 0
-        self._last_seen = self._found_at = 0
+        self._last_seen = self._found_at = self._looked_at = 0
         self._chances: Counter[int] = Counter()  # for each size of search, since the last lock
         self._results: list[Result] = []
 
@@ -86,7 +86,9 @@ class Estimator:
         while self._track() if self._tracker else self._search():
             pass
         if self._tracker:
-            history.forget_before(self._last_seen - self._tracker.reach)
+            history.forget_before(
+                min(self._last_seen - self._tracker.reach, self._tracker.place - self._sizes[0])
+            )
         else:
             history.forget_before(self._search_start)
 
@@ -130,6 +132,11 @@ class Estimator:
         if gone and tracker.place >= self._found_at:
             self._unlock(self._last_seen)
             self._search_start = self._searched = max(self._last_seen, self._found_at)
+        elif tracker.place > max(self._found_at, self._looked_at) + 8 * self._sizes[0]:
+            first, self._looked_at = tracker.place - self._sizes[0], tracker.place
+            if tracker.is_outshone(self._history.between(first, tracker.place)):
+                self._unlock(self._last_seen)
+                self._search_start = self._searched = first
         return True
 
     def _step(self, size: int) -> None:

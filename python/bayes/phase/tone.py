@@ -26,12 +26,12 @@ def _usual_span(settings: Settings) -> float:
 def _span_snr(samples: Array, tone: Tone, span: int) -> float:
     """In the better of several spans, as the tone may begin late or drift."""
     size, snrs = span // PARTS * PARTS, [0.0]
-    for first in np.linspace(0, samples.shape[1] - size, 8).astype(int):
+    for first in np.linspace(0, samples.shape[1] - size, 16).astype(int):
         if measured := Mixer(tone.offsets, 64).measure(
             samples[:, first : first + size], tone.cycles
         ):
             snrs.append(size * float(np.sum(np.abs(measured[0]) ** 2 / measured[1])))
-    return float(np.quantile(snrs, 0.7))
+    return float(np.quantile(snrs, 0.85))
 
 
 class ToneTracker:
@@ -48,6 +48,7 @@ class ToneTracker:
         self._threshold = float(special.gammainccinv(settings.channels, 1e-4))
         self._middle = 0.0  # of the last span that held the tone
         self._usual_noise = 0.0
+        self._cycles, self._snr = tone.cycles, math.inf  # when it was last there
 
     @staticmethod
     def search_sizes(settings: Settings) -> list[int]:
@@ -84,6 +85,16 @@ class ToneTracker:
     def has_estimate(self) -> bool:
         return self._carrier is not None
 
+    def is_outshone(self, samples: Array) -> bool:
+        """Whether a far stronger tone has come, so that this one is likely a spur."""
+        other = find_tone(samples, self._settings, False)
+        apart = 3 / min(self.span, samples.shape[1])
+        return bool(
+            other
+            and other.snr > 10 * self._snr
+            and abs((other.cycles - self._cycles + 0.5) % 1 - 0.5) > apart
+        )
+
     def step(self, history: History, size: int, memory: float) -> bool:
         """Takes about `size` more samples. False if the tone is not in them."""
         start, size = self.place, size // PARTS * PARTS
@@ -114,7 +125,7 @@ class ToneTracker:
             self._carrier.update(ahead, phase, variance, jumped)
         else:
             self._carrier = Carrier(math.tau * cycles * self.span, phase, variance, 0.5)
-        self._middle = middle
+        self._middle, self._cycles, self._snr = middle, cycles, snr / size
         return True
 
     def estimate(self, sample: int, whole: bool) -> dict[str, Any]:

@@ -75,7 +75,7 @@ def _first_stage(samples: Array, omega: float) -> tuple[float, float]:
 def two_stage_phase(samples: ArrayLike, sample_rate: float = 1.0) -> dict[str, Any]:
     """The strongest sinusoid in 1 to 8 real channels, a row for each, of 16 to 100,000 samples.
 
-    It takes for granted that there is one. The keys are `freq_hz`, `freq_sigma_hz`, `phase_rad`
+    Raises ValueError if there is none. The keys are `freq_hz`, `freq_sigma_hz`, `phase_rad`
     and `sigma_rad` (each further channel minus the first), `amplitude` and `offset`.
     """
     given = channels_of(samples)
@@ -89,7 +89,16 @@ def two_stage_phase(samples: ArrayLike, sample_rate: float = 1.0) -> dict[str, A
     if not scales.all():
         raise ValueError(f"samples must vary, and those of channel {scales.argmin()} do not")
     values = (given - means[:, None]) / scales[:, None]
-    omega, variance = _first_stage(values, _periodogram_peak(values))
+    start, count = _periodogram_peak(values), values.shape[1]
+    # Each channel's variance is 1, so this is the log-likelihood ratio against noise alone.
+    evidence = -count / 2 * np.log(_second_stage(values, start)[2]).sum()
+    if evidence < math.log(count) + 8 + 2 * len(values):
+        raise ValueError("samples must hold a sinusoid that stands out of their noise, and do not")
+    if min(start, math.pi - start) * count < 1.5 * math.tau:
+        raise ValueError(
+            "samples must hold a sinusoid at least 1.5 cycles from 0 and half the rate"
+        )
+    omega, variance = _first_stage(values, start)
     coefficients, covariance, noise = _second_stage(values, omega)
     offset, cosine, sine = coefficients.T
     phasors = cosine - 1j * sine

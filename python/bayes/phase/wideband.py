@@ -18,6 +18,9 @@ from .settings import UNKNOWN_SIGMA, Settings
 
 _BINS = 256
 _LONGEST_SEARCH = 1 << 20
+# Segments overlap by half, so that every sample has the same weight. With no window, a narrow
+# signal would leak into all the bins, and pull the delay towards a whole number.
+_WINDOW = (2**0.5 * np.sin(np.pi * (np.arange(_BINS) + 0.5) / _BINS)).astype(np.float32)
 _PLAIN = 40  # the SNR of a span's correlation
 
 
@@ -32,6 +35,9 @@ def _in_band(settings: Settings, size: int) -> tuple[Array, Array]:
 def _tamed(held: Array) -> Array:
     """With no impulses and no sharp ends, either of which would correlate by chance."""
     samples = usable(held)
+    samples = samples - samples.mean(
+        axis=1, keepdims=True, dtype=np.result_type(held, float)
+    ).astype(held.dtype)
     sizes = np.abs(samples)
     limits = 4 * np.quantile(sizes[:, ::16], 0.75, axis=1, keepdims=True).astype(np.float32)
     edge = np.minimum(np.arange(sizes.shape[1]), np.arange(sizes.shape[1])[::-1]) / sizes.shape[1]
@@ -57,7 +63,7 @@ class _Spectra:
         scales = np.sqrt(self.powers[1:] * self.powers[0]) + 1e-150
         coherence, used = self.cross / scales * wanted, np.fft.fftshift(wanted)
         weights = wanted * np.ones(coherence.shape)
-        for _ in range(3):
+        for _ in range(6):
             turned = coherence * np.exp(2j * np.pi * cycles * delays[:, None])
             phases = np.angle((weights * turned).sum(axis=1))
             turned *= np.exp(-1j * phases)[:, None]
@@ -71,11 +77,13 @@ class _Spectra:
             curvature = np.maximum((weights * turned.real * apart**2).sum(axis=1), 1e-30)
             steps = np.clip(-(weights * turned.imag * apart).sum(axis=1) / curvature, -1, 1)
             delays, phases = delays + steps, phases + math.tau * middle * steps
-        noise = weights**2 * np.maximum(1 - np.abs(turned) ** 2, 1e-13) / (2 * max(segments - 1, 1))
+        noise = weights**2 * np.maximum(1 - np.abs(turned) ** 2, 1e-13) / max(segments - 1, 1)
         at_middle = noise.sum(axis=1) / np.maximum((weights * turned.real).sum(axis=1), 1e-30) ** 2
         of_delay = (noise * apart**2).sum(axis=1) / curvature**2
-        # The segments' edges bias a fractional delay by up to about this much.
-        of_delay += (1.5 * delays / _BINS) ** 2
+        # The window biases a delay towards the whole shift, and more so for a narrow signal.
+        shared = size * scales * wanted
+        bins = np.maximum(shared.sum(axis=1) ** 2 / np.maximum((shared**2).sum(axis=1), 1e-300), 1)
+        of_delay += (delays * (0.3 / bins + 15 / bins**2)) ** 2
         return {
             "phases": phases,
             "sigmas": np.sqrt(at_middle + (math.tau * middle) ** 2 * of_delay),
@@ -140,11 +148,21 @@ class WidebandTracker:
         )
         needed = min(size * _PLAIN / (top[found] ** 2).min(), size - reach)
         span = max(needed, min(settings.sample_rate / 50, settings.interval, size / 4), 8 * _BINS)
+        # The peak of a narrow signal is a few samples off, which would bias the tracker.
+        held = History(len(samples), settings.real)
+        held.append(samples)
+        for _ in range(2):
+            trial = cls(settings, np.where(found, delays, np.nan), size, 0)
+            if trial.step(held, min(size - trial.reach, 1 << 16), math.inf):
+                delays = np.array(trial.estimate(size, True)["delay"])
         return cls(settings, np.where(found, delays, np.nan), int(span) // _BINS * _BINS, start)
 
     @property
     def has_estimate(self) -> bool:
         return self._whole.count > 0
+
+    def is_outshone(self, _samples: Array) -> bool:
+        return False
 
     def step(self, history: History, size: int, memory: float) -> bool:
         """Takes about `size` more samples. False if the signal is not in them."""
@@ -155,7 +173,9 @@ class WidebandTracker:
         if count < 4:
             return False
         rows = [history.between(at, at + count * _BINS)[row] for row, at in enumerate(firsts)]
-        spectra = fft.fft(usable(np.array(rows)).reshape(len(rows), count, _BINS))
+        segments = np.lib.stride_tricks.sliding_window_view(usable(np.array(rows)), _BINS, axis=1)
+        spectra = fft.fft(segments[:, :: _BINS // 2] * _WINDOW, overwrite_x=True)
+        taken, count = count * _BINS, spectra.shape[1]
         cross = (spectra[1:] * spectra[0].conj()).sum(axis=1, dtype=complex)
         powers = (spectra.real**2 + spectra.imag**2).sum(axis=1, dtype=float)
 
@@ -163,24 +183,25 @@ class WidebandTracker:
         products = (coherence * np.exp(2j * np.pi * self._cycles * self._fractions[:, None])).sum(
             axis=1
         )
-        if not (np.abs(products) ** 2 > 7 * self._wanted.sum() / count)[self._good].all():
+        if not (np.abs(products) ** 2 > 14 * self._wanted.sum() / count)[self._good].all():
             return False
         spreads = ((1 - np.abs(coherence) ** 2) * self._wanted).sum(axis=1)
-        variances = np.maximum(spreads, 1e-9) / (2 * (count - 1))
+        variances = np.maximum(spreads, 1e-9) / (count - 1)
         if self._straddles or self._jumps.add(products, variances):
             straddles = not self._straddles
             self._clear()
-            self._straddles, self._start = straddles, self.place - count * _BINS
+            self._straddles, self._start = straddles, self.place - taken
         if not self._whole.count:
-            self._start = self.place - count * _BINS
-        self._recent.add(cross, powers, count, math.exp(-count * _BINS / memory))
+            self._start = self.place - taken
+        self._recent.add(cross, powers, count, math.exp(-taken / memory))
         self._whole.add(cross, powers, count, 1)
         return True
 
     def estimate(self, _sample: int, whole: bool) -> dict[str, Any]:
         spectra = self._whole if whole else self._recent
         fit = spectra.fit(self._cycles, self._wanted, self._fractions)
-        phases = fit["phases"] - math.tau * self._settings.band[0] * self._shifts[1:]
+        turn = math.tau * self._settings.band[0]
+        phases = fit["phases"] - turn * self._shifts[1:]
         # Coherence gives only the product of two channels' shares of signal: take them as equal.
         shares = np.clip(np.r_[fit["coherence"].max(), fit["coherence"]], 1e-6, 1 - 1e-9)
         powers = (spectra.powers * self._wanted).sum(axis=1) / (spectra.count * _BINS**2)
@@ -191,6 +212,9 @@ class WidebandTracker:
             "phase_rad": np.angle(np.exp(1j * phases)).tolist(),
             "sigma_rad": np.where(
                 unknown, UNKNOWN_SIGMA, np.minimum(fit["sigmas"], UNKNOWN_SIGMA)
+            ).tolist(),
+            "phase_at_0_rad": np.angle(
+                np.exp(1j * (phases + turn * (fit["delays"] + self._shifts[1:])))
             ).tolist(),
             "delay": np.where(unknown, 0, fit["delays"] + self._shifts[1:]).tolist(),
             "delay_sigma": np.where(

@@ -37,7 +37,7 @@ class Blanker:
 
     def process(self, samples: Samples, last: bool = False) -> tuple[Samples, NDArray[np.float32]]:
         """The samples that are ready, and the probability that each was an impulse."""
-        frame, held = self._frame, np.concatenate([self._held, samples])
+        frame, held = self._frame, np.concatenate([self._held, np.asarray(samples)])
         count = held.size - frame if last else max(held.size // frame - 2, 0) * frame
         self._held = held[count:]
         if not count:

@@ -22,7 +22,9 @@ def _trace(
         stretch = list(group)
         times = [row["sample"] / rate for row in stretch]
         values = np.array([np.atleast_1d(row[key]) for row in stretch])
-        values = np.unwrap(values, axis=0) if key == "phase_rad" else values
+        if key == "phase_rad":
+            # Around the last value, so that a phase near pi stays in one piece.
+            values = np.unwrap(np.r_[[rows[-1][key]], values], axis=0)[1:]
         sigmas = np.array([np.atleast_1d(row.get(sigma_key, 0 * values[0])) for row in stretch])
         first = 1 if key in ("phase_rad", "delay") else 0
         lines = []

@@ -6,7 +6,7 @@ import argparse
 from collections.abc import Sequence
 from pathlib import Path
 
-from ..arguments import count
+from ..arguments import add_common, count
 from . import dsss, phase, psk, telemetry
 
 _KINDS = {module.__name__.rpartition(".")[2]: module for module in (dsss, psk, telemetry, phase)}
@@ -24,12 +24,13 @@ def with_kind_first(words: Sequence[str]) -> list[str]:
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     kinds = parser.add_subparsers(dest="kind", metavar="KIND", help="default: dsss")
+    parser.set_defaults(kinds=kinds.choices)
     for name, module in _KINDS.items():
         kind = kinds.add_parser(
             name, help=module.__doc__, description=module.__doc__, allow_abbrev=False
         )
         add = kind.add_argument
-        add("--json", action="store_true", help="write JSON Lines")
+        add_common(kind)
         add("-o", "--output", type=Path, required=True, metavar="NAME", help="gives NAME.sigmf-*")
         add("--seed", type=count, default=0, metavar="N", help="default: 0")
         module.add_arguments(kind)

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from ...io import sigmf
+from ...io import sigmf, sigmf_writer
 from ...io.formats import Samples
 from ...io.output import check_writable
 from ..report import with_progress
@@ -32,5 +32,5 @@ def save(
     if size > (free := shutil.disk_usage(data.resolve().parent).free):
         raise ValueError(f"{data} would take {size / 1e9:.3g} GB, and {free / 1e9:.3g} GB are free")
     shown = with_progress(blocks, samples * channels)
-    written = sigmf.write(meta, shown, rate, real=real, channels=channels, truth=truth)
+    written = sigmf_writer.write(meta, shown, rate, real=real, channels=channels, truth=truth)
     return {"path": str(meta), "samples": written, "rate": rate}

@@ -1,0 +1,1 @@
+"""Radios and network streams."""

@@ -1,0 +1,115 @@
+"""Runs a radio in a flowgraph of its own, and queues its samples for a reader."""
+
+from __future__ import annotations
+
+import os
+import queue
+import sys
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+from gnuradio import gr
+
+from ... import _native
+from ..formats import SampleFormat, Samples
+from ..recording import Piece, Recording
+from .base import Live, Radio
+from .devices import Device, open_device
+
+_BATCH = 1 << 13  # samples
+_QUEUE_BYTES = 1 << 28  # so that a receiver may pause to search
+
+
+class _SoapyOverflows:
+    """gr-soapy tells of an overflow only by writing "sO" to standard error, so that is read."""
+
+    def __init__(self) -> None:
+        self._usual, self._stderr = os.dup(2), sys.stderr
+        self._pipe, entrance = os.pipe2(os.O_NONBLOCK)
+        sys.stderr = open(self._usual, "w", buffering=1, closefd=False, errors="backslashreplace")  # noqa: SIM115
+        os.dup2(entrance, 2)
+        os.close(entrance)
+
+    def happened(self) -> bool:
+        with suppress(BlockingIOError):
+            text = os.read(self._pipe, 1 << 16)
+            os.write(self._usual, text.replace(b"sO", b""))
+            return b"sO" in text
+        return False
+
+    def close(self) -> None:
+        self.happened()
+        os.dup2(self._usual, 2)
+        sys.stderr = self._stderr
+        os.close(self._pipe)
+        os.close(self._usual)
+
+
+class _Queue(gr.sync_block):
+    """When it is full, the radio overflows, and that is seen like any other overflow."""
+
+    def __init__(self, channels: int, rate: float) -> None:
+        super().__init__("capture", [np.complex64] * channels, None)
+        self.pieces: queue.Queue[list[Piece]] = queue.Queue(_QUEUE_BYTES // (8 * _BATCH * channels))
+        self.overflows: _SoapyOverflows | None = None
+        self.closing = False
+        self._radio = _native.RadioTags(rate)
+
+    def work(self, inputs: Sequence[Samples], _outputs: Any) -> int:
+        count, first = min(inputs[0].size, _BATCH), self.nitems_read(0)
+        frames = np.stack([items[:count] for items in inputs], axis=1)
+        tags = sorted(self.get_tags_in_window(0, 0, count), key=lambda tag: tag.offset)
+        places = sorted({tag.offset - first for tag in tags if self._radio.breaks_stream(tag)})
+        pieces: list[Piece] = []
+        for part in np.split(frames, places):
+            pieces += [None, part.tobytes()]
+        # The overflow has certainly happened by the end of these samples.
+        if self.overflows and self.overflows.happened() and not places:
+            pieces.append(None)
+        while not self.closing:
+            with suppress(queue.Full):
+                self.pieces.put(pieces[1:], timeout=0.1)
+                return count
+        return -1
+
+
+class _Capture(Live):
+    def __init__(self, name: str, device: Device, channels: int, timeout_s: float) -> None:
+        super().__init__(name, timeout_s)
+        self._device, self._started = device, False
+        self._queue, self._graph = _Queue(channels, device.rate), gr.top_block()
+        for channel in range(channels):
+            self._graph.connect((device.block, channel), (self._queue, channel))
+
+    def poll(self) -> list[Piece]:
+        if not self._started:
+            self._started = True
+            if not self.name.startswith("uhd:"):
+                self._queue.overflows = _SoapyOverflows()
+            try:
+                self._device.arm()
+                self._graph.start()
+            except RuntimeError as error:
+                raise OSError(str(error)) from None
+        with suppress(queue.Empty):
+            return self._queue.pieces.get(timeout=0.1)
+        return []
+
+    def close(self) -> None:
+        self._queue.closing = True
+        if self._started:
+            self._graph.stop()
+            self._graph.wait()
+        if self._queue.overflows:
+            self._queue.overflows.close()
+            self._queue.overflows = None
+
+
+def open_radio(
+    name: str, rate: float | None, center_hz: float | None, channels: int, radio: Radio
+) -> Recording:
+    device = open_device(name, rate, center_hz, channels, radio)
+    capture = _Capture(name, device, channels, radio.timeout_s)
+    return Recording(name, capture, SampleFormat("cf32"), device.rate, device.center_hz, channels)

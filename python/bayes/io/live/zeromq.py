@@ -1,0 +1,92 @@
+"""A subscriber to GNU Radio's ZMQ PUB Sink, with or without its tags."""
+
+from __future__ import annotations
+
+import struct
+from typing import Any
+
+import pmt
+import zmq
+from gnuradio import gr
+
+from ... import _native
+from ..formats import SampleFormat
+from ..recording import Piece, Recording
+from .base import Live, Radio, address
+
+# With tags, a message starts with a magic number, a version, its offset and the number of tags.
+_HEADER = struct.Struct("<3sQQ")
+_MAGIC = b"\xf0\x5f\x01"
+
+
+def _split(message: bytes) -> tuple[int, list[Any], bytes]:
+    """The offset, the tags and the samples."""
+    _, offset, count = _HEADER.unpack_from(message)
+    place, tags = _HEADER.size, []
+    for _ in range(count):
+        parts = [struct.unpack_from("<Q", message, place)[0]]
+        place += 8
+        for _ in range(3):
+            parts.append(pmt.deserialize_str(message[place : place + (1 << 16)]))
+            place += len(pmt.serialize_str(parts[-1]))
+        tags.append(gr.tag_utils.python_to_tag(parts))
+    return offset, tags, message[place:]
+
+
+class _Subscriber(Live):
+    def __init__(self, name: str, frame_bytes: int, rate: float, timeout_s: float) -> None:
+        super().__init__(name, timeout_s)
+        host, port = address(name)
+        self._frame_bytes, self._radio = frame_bytes, _native.RadioTags(rate)
+        self._next: int | None = None
+        self._is_tagged: bool | None = None
+        self._socket = zmq.Context.instance().socket(zmq.SUB)
+        self._socket.ipv6 = ":" in host
+        self._socket.subscribe(b"")
+        try:
+            self._socket.connect(
+                f"tcp://[{host}]:{port}" if ":" in host else f"tcp://{host}:{port}"
+            )
+        except zmq.ZMQError as error:
+            raise ValueError(f"cannot connect to {name}: {error.strerror}") from None
+
+    def poll(self) -> list[Piece]:
+        if not self._socket.poll(100):
+            return []
+        # A key, if there is one, is a frame before the samples.
+        message = self._socket.recv_multipart()[-1]
+        if self._is_tagged is None:
+            self._is_tagged = message.startswith(_MAGIC) and message[13:19] == bytes(6)
+        try:
+            offset, tags, data = _split(message) if self._is_tagged else (0, [], message)
+        except (struct.error, RuntimeError, ValueError, MemoryError):
+            raise OSError("a message has broken tags") from None
+        if len(data) % self._frame_bytes:
+            raise OSError(f"a message of {len(data)} bytes is not whole samples: check --format")
+        if not self._is_tagged:
+            return [data]
+        pieces: list[Piece] = [] if self._next in (None, offset) else [None]
+        done, is_first = 0, self._next is None
+        for tag in sorted(tags, key=lambda tag: tag.offset):
+            place = max(tag.offset - offset, 0) * self._frame_bytes
+            if self._radio.breaks_stream(tag) and (place > done or not (is_first or pieces)):
+                pieces += [data[done:place], None]
+                done = place
+        self._next = offset + len(data) // self._frame_bytes
+        return [*pieces, data[done:]]
+
+    def close(self) -> None:
+        self._socket.close(linger=0)
+
+
+def open_zeromq(
+    name: str,
+    stored: SampleFormat,
+    channels: int,
+    rate: float | None,
+    center_hz: float | None,
+    radio: Radio,
+) -> Recording:
+    radio.refuse(name, "gain_db", "ppm", "antenna", "bias_tee")
+    subscriber = _Subscriber(name, channels * stored.sample_bytes, rate or 1, radio.timeout_s)
+    return Recording(name, subscriber, stored, rate, center_hz, channels)

@@ -1,0 +1,121 @@
+"""The five receivers' flowgraphs with each of their sources, and the scripts with no window."""
+
+import json
+import sys
+
+import numpy as np
+import pytest
+import yaml
+from gnuradio import bayes
+
+from commands import ROOT, in_folder
+from radios import soapy_settings
+
+KINDS = ("input", "file", "rtlsdr", "uhd")
+
+# grcc's own entry, called once for each variant, so that its library is loaded only once.
+COMPILE = """
+import sys
+from gnuradio import gr
+from gnuradio.grc.core.platform import Platform
+platform = Platform(name="grcc", prefs=gr.prefs(), version=gr.version())
+platform.build_library()
+for path in sys.argv[1:]:
+    assert platform.load_and_generate_flow_graph(path, path.rpartition("/")[0])[0], path
+"""
+
+# Runs a flowgraph until one block has given enough, and saves that and the source's samples.
+RUN = """
+import importlib, json, sys, time
+import numpy as np
+from PyQt5 import Qt
+from gnuradio import blocks
+name, watched, is_complex, count, channels = json.loads(sys.argv[1])
+application = Qt.QApplication([])
+graph = getattr(importlib.import_module(name), name)()
+sink = blocks.vector_sink_c() if is_complex else blocks.vector_sink_f()
+graph.connect(getattr(graph, watched), sink)
+merged, samples = blocks.streams_to_vector(8, channels), blocks.file_sink(8 * channels, "seen.cf32")
+for port in range(channels):
+    graph.connect((graph.source, port), (merged, port))
+graph.connect(merged, samples)
+graph.start()
+while len(sink.data()) < count:
+    time.sleep(0.05)
+np.save("result.npy", sink.data()[:count])
+time.sleep(0.3)
+graph.stop()
+graph.wait()
+samples.close()
+"""
+
+
+def is_pattern(code):
+    def check(symbols):
+        counts = bayes.count_errors(symbols.real, code)
+        return counts["bits"] > 0.8 * symbols.size and counts["ber"] < 0.01
+
+    return check
+
+
+def is_the_fading_carrier(decibels):
+    # The carrier's amplitude swings between 0.7 and 1.3, over noise with a power of 0.25.
+    expected = 10 * np.log10(np.array([0.7, 1.3]) ** 2 + 0.25)
+    return np.quantile(decibels[100:], [0.02, 0.98]) == pytest.approx(expected, abs=0.4)
+
+
+# The block to watch, whether it is complex, the items to wait for, the channels, and the check.
+FLOWGRAPHS = {
+    "dsss_link": ("receiver", True, 1000, 1, is_pattern("prbs9")),
+    "long_code_link": ("receiver", True, 5000, 1, is_pattern("prbs9")),
+    "psk_link": ("receiver", True, 3000, 1, is_pattern("prbs15")),
+    "signal_meter": ("robust", False, 600, 1, is_the_fading_carrier),
+    "phase_bearing": ("finder", False, 10, 3, lambda bearings: abs(bearings[-1] - 40) < 1),
+}
+
+
+@pytest.mark.parametrize("name", FLOWGRAPHS)
+def test_a_flowgraph_compiles_with_each_source_and_decodes_its_simulation_from_a_file_and_a_radio(
+    tmp_path, name
+):
+    *watching, check = FLOWGRAPHS[name]
+    document = yaml.safe_load((ROOT / "apps" / f"{name}.grc").read_text())
+    (source,) = (each["parameters"] for each in document["blocks"] if each["name"] == "source")
+    for kind in KINDS:
+        (tmp_path / kind).mkdir()
+        source |= {"kind": kind, "path": str(tmp_path / "input" / "seen.cf32")}
+        (tmp_path / kind / "a.grc").write_text(yaml.safe_dump(document))
+    in_folder(
+        tmp_path, sys.executable, "-c", COMPILE, *(tmp_path / kind / "a.grc" for kind in KINDS)
+    )
+    for kind, opened in (("rtlsdr", '"rtlsdr:" + str(0)'), ("uhd", "\"uhd:\" + 'type=b200'")):
+        code = (tmp_path / kind / f"{name}.py").read_text()
+        compile(code, kind, "exec")
+        assert opened in code
+
+    settings = None
+    # The stand-in for a dongle has one channel.
+    for kind in KINDS[: 3 if watching[-1] == 1 else 2]:
+        if kind == "rtlsdr":
+            settings = soapy_settings(
+                tmp_path, np.fromfile(tmp_path / "input/seen.cf32", np.complex64)
+            )
+        in_folder(
+            tmp_path / kind, sys.executable, "-c", RUN, json.dumps([name, *watching]), env=settings
+        )
+        assert check(np.load(tmp_path / kind / "result.npy")), kind
+
+
+@pytest.mark.parametrize(
+    ("script", "check"),
+    [
+        ("dsss_bits", lambda words: words[0] in ("001" * 40, "110" * 40)),
+        ("long_code_errors", lambda words: int(words[0]) < 20 and int(words[3]) > 4900),
+        ("psk_errors", lambda words: int(words[0]) < 5 and int(words[3]) > 4900),
+        ("telemetry_peak", lambda words: abs(float(words[0]) - 2000) < 1),
+        ("phase_difference", lambda words: abs(float(words[0]) - 0.8) < 3 * float(words[2]) < 0.03),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_a_script_decodes_its_simulation(tmp_path, script, check):
+    assert check(in_folder(tmp_path, sys.executable, ROOT / "apps" / f"{script}.py").split())
