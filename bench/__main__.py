@@ -10,7 +10,16 @@ from pathlib import Path
 
 from gnuradio import gr
 
-from . import dsss_accuracy, dsss_speed, equalizer, phase, sync_accuracy, sync_speed, telemetry
+from . import (
+    dsss_accuracy,
+    dsss_speed,
+    equalizer,
+    location,
+    phase,
+    sync_accuracy,
+    sync_speed,
+    telemetry,
+)
 
 BENCHMARKS = {
     "tracking": dsss_speed.tracking,
@@ -39,6 +48,10 @@ BENCHMARKS = {
     "phase-peers": phase.peers,
     "phase-recordings": phase.recordings,
     "phase-speed": phase.speed,
+    "location-recordings": location.recordings,
+    "location-moving": location.moving,
+    "location-uplink": location.uplink,
+    "location-walker": location.walker,
 }
 
 

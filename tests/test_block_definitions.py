@@ -52,6 +52,7 @@ def test_every_public_block_has_a_definition():
         "measure_phase",
         "two_stage_phase",
     }
+    on_arrays |= {"locate", "locate_moving", "locate_by_arrivals", "estimate_delay"}
     blocks = {name for name in bayes.__all__ if name.islower()} - unblocked - on_arrays
     assert {f"bayes_{name}" for name in blocks} == DEFINITIONS.keys()
 

@@ -10,6 +10,12 @@ from .equalizer.joint import Equalized, equalize, joint_equalizer
 from .equalizer.receiver import psk_receiver
 from .io.blocks import any_source
 from .io.sources import read
+from .location.arrivals import locate_by_arrivals
+from .location.blocks import delay_estimator, emitter_locator, track_estimator
+from .location.differences import locate
+from .location.moving import locate_moving
+from .location.pairs import estimate_delay
+from .location.track import TrackEstimator
 from .phase.bearing import bearing
 from .phase.blocks import bearing_finder, kalman_phase
 from .phase.corrector import phase_corrector
@@ -35,6 +41,7 @@ __all__ = [
     "Filtered",
     "Identity",
     "LinearModel",
+    "TrackEstimator",
     "acquire",
     "any_source",
     "bearing",
@@ -45,13 +52,19 @@ __all__ = [
     "code_source",
     "code_sync",
     "count_errors",
+    "delay_estimator",
     "dsss_receiver",
+    "emitter_locator",
     "equalize",
+    "estimate_delay",
     "filter_values",
     "identify",
     "impulse_blanker",
     "joint_equalizer",
     "kalman_phase",
+    "locate",
+    "locate_by_arrivals",
+    "locate_moving",
     "markov_filter",
     "markov_log_odds",
     "measure_phase",
@@ -63,5 +76,6 @@ __all__ = [
     "spread",
     "spreader",
     "synchronize",
+    "track_estimator",
     "two_stage_phase",
 ]

@@ -16,7 +16,7 @@ from collections.abc import Iterator
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
-_NEEDED = ("dateutil", "matplotlib", "scipy", "tqdm", "yaml", "zmq")
+_NEEDED = ("dateutil", "geographiclib", "matplotlib", "scipy", "tqdm", "yaml", "zmq")
 _A_BLOCK = "bayes_dsss_receiver.block.yml"
 _GRC_PATHS = """
 from gnuradio import gr

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import NoReturn
 
 from .. import __version__
-from . import acquire, ber, demo, despread, equalize, identify, info, phase, simulate, sync
+from . import acquire, ber, demo, despread, equalize, identify, info, locate, phase, simulate, sync
 from . import filter as filter_command
 from .arguments import add_common, with_flag_names
 from .config import read_config
@@ -31,6 +31,7 @@ _COMMANDS = (
     equalize,
     filter_command,
     phase,
+    locate,
 )
 
 

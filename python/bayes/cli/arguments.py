@@ -34,6 +34,9 @@ _FLAGS = {name: "--" + name.removesuffix("_hz").replace("_", "-") for name in OP
     "frequency_hz": "--freq",
     "center_hz": "--freq",
     "gain_db": "--gain",
+    "frame_s": "--frame",
+    "clock_error_s": "--clock-error",
+    **{name: "--" + name.replace("_", "-") for name in ("speed", "path_error", "weighting")},
     **{name: "--" + name.replace("_", "-") for name in ("ppm", "antenna", "bias_tee", "channels")},
     **{
         name: "--" + name.replace("_", "-")

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import logging
 import time
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
-import pmt
 from gnuradio import blocks, gr
 
 from ..checks import number_in, whole_number
@@ -18,6 +18,7 @@ from .live.base import Live, Radio
 from .live.devices import SCHEMES, open_device
 from .recording import Gap, Recording
 from .sources import open_source
+from .time_tags import RX_TIME, rx_time
 
 log = logging.getLogger(__name__)
 
@@ -37,21 +38,25 @@ class ArraySource(gr.sync_block):
         self._held: Samples = np.zeros(0)
         keep(self)
 
+    def _take(self, ports: int) -> Samples:
+        self._held = next(self._arrays)
+        if isinstance(self._held, Gap):
+            stamp = rx_time(getattr(self._held, "time", None) or time.time_ns())
+            for port in range(ports):
+                self.add_item_tag(port, self.nitems_written(port), RX_TIME, stamp)
+        return self._held
+
     def work(self, _inputs: Any, outputs: Sequence[Samples]) -> int:
         try:
-            if not self._held.size:
-                self._held = next(self._arrays)
+            # The scheduler pauses a source that gives nothing, so gaps must not end the call.
+            while not self._held.size and isinstance(self._take(len(outputs)), Gap):
+                pass
         except StopIteration:
             return -1
         # An exception that leaves work() hangs the flowgraph.
         except Exception as error:
             self._on_error(error)
             return -1
-        if isinstance(self._held, Gap):
-            seconds, fraction = divmod(time.time(), 1)
-            stamp = pmt.make_tuple(pmt.from_uint64(int(seconds)), pmt.from_double(fraction))
-            for port in range(len(outputs)):
-                self.add_item_tag(port, self.nitems_written(port), pmt.intern("rx_time"), stamp)
         if count := min(len(self._held), outputs[0].size):
             for output, column in zip(outputs, np.atleast_2d(self._held[:count].T), strict=True):
                 output[:count] = column
@@ -59,12 +64,36 @@ class ArraySource(gr.sync_block):
         return count
 
 
+class _Moment(Gap):
+    """Says when the next sample was taken. It need not be a gap."""
+
+    time = 0
+
+
+def _stamped(recording: Recording) -> Iterator[Samples]:
+    """Past the last stamp the time is repeated now and then, for a listener who joins late."""
+    stamps, place, last = deque(recording.stamps), 0, recording.stamps[-1]
+    for frames in recording.frames():
+        while len(frames):
+            if not stamps and place > last[0] and recording.rate:
+                stamps.append((place, last[1] + round((place - last[0]) / recording.rate * 1e9)))
+            while stamps and stamps[0][0] <= place:
+                moment = _Moment((0, recording.channels))
+                moment.time = stamps.popleft()[1] or 1
+                yield moment
+            count = min(len(frames), stamps[0][0] - place) if stamps else len(frames)
+            yield frames[:count]
+            frames, place = frames[count:], place + count
+
+
 def _frames(recording: Recording, channels: int, repeat: bool) -> Iterator[Samples]:
     while True:
-        yield from (frames[:, :channels] for frames in recording.frames())
+        for frames in _stamped(recording) if recording.stamps else recording.frames():
+            yield frames[:, :channels] if len(frames) else frames
         if not (repeat and recording.samples):
             break
-        yield Gap((0, channels))
+        if not recording.stamps:
+            yield Gap((0, channels))
     if isinstance(recording.data, Live):
         recording.data.close()
         log.error("%s", recording.data.failure)

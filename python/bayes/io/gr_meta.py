@@ -8,7 +8,7 @@ from typing import Any, BinaryIO
 import pmt
 
 from .formats import SampleFormat
-from .recording import Extents, Recording
+from .recording import Extents, Recording, nanoseconds
 
 HEAD_BYTES = 149
 _PARTS = {0: "s8", 1: "s16", 2: "s32", 5: "f32", 6: "f64"}
@@ -40,12 +40,13 @@ def _describe(path: Path, headers: Path) -> Recording:
     size, place, total = path.stat().st_size, 0, 0
     spans: list[tuple[int, int]] = []
     segments: list[dict[str, Any]] = []
-    gaps = []
+    gaps, stamps = [], []
     with headers.open("rb") as file:
         while header := _header(file):
             place += header["strt"] * (headers == path)
             if segments and total and not _follows(segments[-1], header):
                 gaps.append(total)
+            stamps.append((total // header["size"], nanoseconds(header["rx_time"])))
             # After a crash the last length is still 0.
             after = file.tell()
             is_last = not is_header(file.read(HEAD_BYTES))
@@ -62,7 +63,14 @@ def _describe(path: Path, headers: Path) -> Recording:
     data, center = Extents(path, tuple(spans), tuple(gaps)), first["rx_freq"]
     center_hz = None if center is None else float(center)
     return Recording(
-        str(path), data, stored, first["rx_rate"] or None, center_hz, channels, headers
+        str(path),
+        data,
+        stored,
+        first["rx_rate"] or None,
+        center_hz,
+        channels,
+        headers,
+        stamps=tuple(stamps),
     )
 
 

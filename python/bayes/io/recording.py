@@ -22,6 +22,13 @@ _READ_BYTES = 1 << 18
 Piece = bytes | None  # None stands for a gap
 
 
+Stamp = tuple[int, int]  # a sample, and its time in nanoseconds of UTC
+
+
+def nanoseconds(rx_time: tuple[int, float]) -> int:
+    return int(rx_time[0]) * 10**9 + round(rx_time[1] * 1e9)
+
+
 class Gap(np.ndarray):  # type: ignore[type-arg]
     """An empty array among the samples: those after it do not continue those before it."""
 
@@ -91,6 +98,8 @@ class Recording:
     channels: int = 1
     metadata_path: Path | None = None
     is_described: bool = True  # by a header or by metadata
+    stamps: tuple[Stamp, ...] = ()
+    is_weekly: bool = False  # the stamps are known only within a week
     recorder: Callable[[Piece], None] | None = None  # is given what is read
 
     @property

@@ -8,7 +8,7 @@ import math
 import re
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from datetime import datetime
+from datetime import UTC, datetime
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
@@ -62,11 +62,16 @@ def _spans(captures: list[dict[str, Any]], frame: int, size: int) -> tuple[tuple
     return tuple((offset, min(length, size - offset)) for offset, length in spans if offset < size)
 
 
-def _seconds(capture: dict[str, Any]) -> float | None:
+def _nanoseconds(capture: dict[str, Any]) -> int | None:
+    """Python's own times stop at microseconds."""
     try:
-        return datetime.fromisoformat(capture["core:datetime"]).timestamp()
+        text = capture["core:datetime"]
+        fraction = re.search(r"\.(\d+)|$", text)[1] or ""  # type: ignore[index]
+        moment = datetime.fromisoformat(re.sub(r"\.\d+", "", text))
+        seconds = moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
     except (KeyError, TypeError, ValueError, OverflowError):
         return None
+    return int(seconds) * 10**9 + int(fraction[:9].ljust(9, "0"))
 
 
 def _gaps(captures: list[dict[str, Any]], rate: float | None) -> Iterator[int]:
@@ -75,11 +80,11 @@ def _gaps(captures: list[dict[str, Any]], rate: float | None) -> Iterator[int]:
         first, start = (int(_number(each, "core:sample_start", 0) or 0) for each in (old, new))
         indices, times = (
             (_number(each, "core:global_index") for each in (old, new)),
-            map(_seconds, (old, new)),
+            map(_nanoseconds, (old, new)),
         )
         steps = [
             None if before is None or after is None else (after - before) * scale
-            for (before, after), scale in ((indices, 1), (times, rate or math.nan))
+            for (before, after), scale in ((indices, 1), (times, 1e-9 * (rate or math.nan)))
         ]
         # A date and time may be rounded to the millisecond.
         slacks = (0, 1.5 + 1e-3 * (rate or 0))
@@ -109,7 +114,11 @@ def _describe(document: Any, meta: Path, find: Callable[[Any], Extents]) -> Reco
     center_hz = _number(captures[0], "core:frequency")
     if len({_number(each, "core:frequency") for each in captures} - {None}) > 1:
         log.warning("%s is retuned partway; its first frequency is taken as the centre", meta)
-    return Recording(str(whole.path), data, stored, rate, center_hz, channels, meta)
+    times = (
+        (int(_number(each, "core:sample_start", 0) or 0), _nanoseconds(each)) for each in captures
+    )
+    stamps = tuple((sample, time) for sample, time in times if time is not None)
+    return Recording(str(whole.path), data, stored, rate, center_hz, channels, meta, stamps=stamps)
 
 
 def describe(meta: Path, text: str, find: Callable[[Any], Extents]) -> Recording:

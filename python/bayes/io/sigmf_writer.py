@@ -80,7 +80,8 @@ def write(
             data_file.write(block.astype("<f4" if real else "<c8").tobytes())
             count += block.size // channels
         stored = SampleFormat("f32" if real else "cf32")
-        document = _document(stored, rate, channels, [_capture(0, None)])
+        timing = {"core:datetime": truth["datetime"]} if "datetime" in truth else {}
+        document = _document(stored, rate, channels, [_capture(0, None) | timing])
         meta_file.write(_encoded(document, [annotation(0, count, truth)]))
         # A full disk must show before either file is put in place.
         meta_file.flush()

@@ -9,16 +9,19 @@ import logging
 import re
 import struct
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import pairwise
 from pathlib import Path
 from typing import BinaryIO
 
 from .formats import SampleFormat
-from .recording import Extents, Recording, Stream
+from .recording import Extents, Recording, Stamp, Stream
 
 log = logging.getLogger(__name__)
 
 HEAD_BYTES = 12
+# GPS weeks begin on the fourth day of Unix time, less the leap seconds as they stand since 2017.
+_GPS_WEEK_IN_UTC = 3 * 86400 - 18
 _EXTENSIBLE = 0xFFFE
 _LARGEST_HEADER_CHUNK = 1 << 24
 
@@ -91,10 +94,28 @@ def _data_length(file: BinaryIO, body: int, stated: int, size: int) -> int:
     return stated if fits or size - end < 8 else size - body
 
 
+def _kiwi_stamps(chunks: list[tuple[int, int, int]], recording: Recording) -> tuple[Stamp, ...]:
+    """From the bytes before each, and its GPS second of the week and nanosecond.
+
+    The first few are stale, so a stamp counts only if the next two follow from it.
+    """
+    stamps = [
+        (place // recording.frame_bytes, (second + _GPS_WEEK_IN_UTC) * 10**9 + nanosecond)
+        for place, second, nanosecond in chunks
+    ]
+    follows = [
+        abs((new[1] - old[1]) * 1e-9 * (recording.rate or 0) - (new[0] - old[0])) < 1
+        for old, new in pairwise(stamps)
+    ]
+    return tuple(
+        stamp for place, stamp in enumerate(stamps) if follows[place : place + 2] == [True] * 2
+    )
+
+
 def open_file(path: Path) -> Recording:
     name, size = str(path), path.stat().st_size
     layout, spans, long_length, place = None, [], None, HEAD_BYTES
-    center_hz = None
+    center_hz, stamps, stored = None, [], 0
     with path.open("rb") as file:
         while chunk := _chunk_at(file, place):
             kind, length = chunk
@@ -103,6 +124,8 @@ def open_file(path: Path) -> Recording:
                 layout = _layout(name, file.read(min(length, 64)))
             elif kind == b"auxi":
                 center_hz = _center_hz(file.read(min(length, 1 << 16)))
+            elif kind == b"kiwi" and length >= 10 and len(body := file.read(10)) == 10:
+                stamps.append((stored, *struct.unpack("<2xII", body)))
             elif kind == b"ds64":
                 long_length = int.from_bytes(file.read(16)[8:], "little")
             elif kind == b"data":
@@ -111,10 +134,12 @@ def open_file(path: Path) -> Recording:
                 if length != stated:
                     log.warning("%s states %d bytes of samples but has %d", name, stated, length)
                 spans.append((place, length))
+                stored += length
             place += length + length % 2
     if layout is None or not spans:
         raise ValueError(f"{name}: the WAV file has no {'data' if layout else 'format'} chunk")
-    return layout.recording(name, Extents(path, tuple(spans)), center_hz)
+    recording = layout.recording(name, Extents(path, tuple(spans)), center_hz)
+    return replace(recording, stamps=_kiwi_stamps(stamps, recording), is_weekly=bool(stamps))
 
 
 def open_stream(name: str, descriptor: int, read: Callable[[int], bytes]) -> Recording:

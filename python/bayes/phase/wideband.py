@@ -10,17 +10,15 @@ import math
 from typing import Any
 
 import numpy as np
-from scipy import fft, ndimage
+from scipy import fft
 
+from ..cross_spectrum import CrossSpectra, segment_spectra, sums
 from .history import Array, History, usable
 from .jumps import Jumps
 from .settings import UNKNOWN_SIGMA, Settings
 
 _BINS = 256
 _LONGEST_SEARCH = 1 << 20
-# Segments overlap by half, so that every sample has the same weight. With no window, a narrow
-# signal would leak into all the bins, and pull the delay towards a whole number.
-_WINDOW = (2**0.5 * np.sin(np.pi * (np.arange(_BINS) + 0.5) / _BINS)).astype(np.float32)
 _PLAIN = 40  # the SNR of a span's correlation
 
 
@@ -45,54 +43,6 @@ def _tamed(held: Array) -> Array:
     return np.asarray(samples * (taper * limits / np.maximum(sizes, limits + 1e-30)))
 
 
-class _Spectra:
-    """Sums over segments, with a fading memory."""
-
-    def __init__(self, channels: int) -> None:
-        self.cross: Array = np.zeros((channels - 1, _BINS), complex)
-        self.powers: Array = np.zeros((channels, _BINS))
-        self.count = self.squares = 0.0  # the sum of the weights, and of their squares
-
-    def add(self, cross: Array, powers: Array, count: int, kept: float) -> None:
-        self.cross, self.powers = kept * self.cross + cross, kept * self.powers + powers
-        self.count, self.squares = kept * self.count + count, kept**2 * self.squares + count
-
-    def fit(self, cycles: Array, wanted: Array, delays: Array) -> dict[str, Array]:
-        """Weighted least squares on the phases, from delays that are nearly right."""
-        segments = self.count**2 / self.squares
-        scales = np.sqrt(self.powers[1:] * self.powers[0]) + 1e-150
-        coherence, used = self.cross / scales * wanted, np.fft.fftshift(wanted)
-        weights = wanted * np.ones(coherence.shape)
-        for _ in range(6):
-            turned = coherence * np.exp(2j * np.pi * cycles * delays[:, None])
-            phases = np.angle((weights * turned).sum(axis=1))
-            turned *= np.exp(-1j * phases)[:, None]
-            near = ndimage.uniform_filter1d(np.fft.fftshift(turned.real, 1), 17, mode="constant")
-            near /= np.maximum(ndimage.uniform_filter1d(used * 1.0, 17, mode="constant"), 1e-3)
-            size = np.fft.ifftshift(np.clip(near, 1e-6, 1 - 1e-7), 1)
-            weights = wanted * size / (1 - size**2)
-            mass = np.maximum(weights * turned.real, 0) + 1e-30
-            middle = (mass * cycles).sum(axis=1) / mass.sum(axis=1)
-            apart = math.tau * (cycles - middle[:, None])
-            curvature = np.maximum((weights * turned.real * apart**2).sum(axis=1), 1e-30)
-            steps = np.clip(-(weights * turned.imag * apart).sum(axis=1) / curvature, -1, 1)
-            delays, phases = delays + steps, phases + math.tau * middle * steps
-        noise = weights**2 * np.maximum(1 - np.abs(turned) ** 2, 1e-13) / max(segments - 1, 1)
-        at_middle = noise.sum(axis=1) / np.maximum((weights * turned.real).sum(axis=1), 1e-30) ** 2
-        of_delay = (noise * apart**2).sum(axis=1) / curvature**2
-        # The window biases a delay towards the whole shift, and more so for a narrow signal.
-        shared = size * scales * wanted
-        bins = np.maximum(shared.sum(axis=1) ** 2 / np.maximum((shared**2).sum(axis=1), 1e-300), 1)
-        of_delay += (delays * (0.3 / bins + 15 / bins**2)) ** 2
-        return {
-            "phases": phases,
-            "sigmas": np.sqrt(at_middle + (math.tau * middle) ** 2 * of_delay),
-            "delays": delays,
-            "delay_sigmas": np.sqrt(of_delay),
-            "coherence": (turned * scales).real.sum(axis=1) / (scales * wanted).sum(axis=1),
-        }
-
-
 class WidebandTracker:
     SEARCH_SECONDS = 100e-9  # about, for each sample
 
@@ -108,7 +58,7 @@ class WidebandTracker:
         self._clear()
 
     def _clear(self) -> None:
-        self._recent, self._whole = (_Spectra(self._settings.channels) for _ in range(2))
+        self._recent, self._whole = (CrossSpectra(self._settings.channels, _BINS) for _ in range(2))
         self._jumps, self._start = Jumps(self._settings.channels - 1), self.place
         self._straddles = False
 
@@ -173,11 +123,9 @@ class WidebandTracker:
         if count < 4:
             return False
         rows = [history.between(at, at + count * _BINS)[row] for row, at in enumerate(firsts)]
-        segments = np.lib.stride_tricks.sliding_window_view(usable(np.array(rows)), _BINS, axis=1)
-        spectra = fft.fft(segments[:, :: _BINS // 2] * _WINDOW, overwrite_x=True)
+        spectra = segment_spectra(usable(np.array(rows)), _BINS)
         taken, count = count * _BINS, spectra.shape[1]
-        cross = (spectra[1:] * spectra[0].conj()).sum(axis=1, dtype=complex)
-        powers = (spectra.real**2 + spectra.imag**2).sum(axis=1, dtype=float)
+        cross, powers = sums(spectra)
 
         coherence = cross / (np.sqrt(powers[1:] * powers[0]) + 1e-150) * self._wanted
         products = (coherence * np.exp(2j * np.pi * self._cycles * self._fractions[:, None])).sum(

@@ -7,9 +7,11 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from ..arguments import add_common, count
-from . import dsss, phase, psk, telemetry
+from . import dsss, locate, phase, psk, telemetry
 
-_KINDS = {module.__name__.rpartition(".")[2]: module for module in (dsss, psk, telemetry, phase)}
+_KINDS = {
+    module.__name__.rpartition(".")[2]: module for module in (dsss, psk, telemetry, phase, locate)
+}
 
 
 def with_kind_first(words: Sequence[str]) -> list[str]:

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import time
+from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass
 from urllib.parse import urlsplit
 
-from ..recording import Piece
+from ..recording import Piece, Stamp
 
 
 @dataclass(frozen=True)
@@ -47,9 +48,10 @@ class Live:
     """A stream that fails simply ends, so that its results are kept. `failure` then says why."""
 
     def __init__(self, name: str, timeout_s: float) -> None:
-        self.name, self._timeout_s = name, timeout_s
+        self.name, self.timeout_s = name, timeout_s
         self.failure: str | None = None
         self.gaps = 0
+        self.stamps: deque[Stamp] = deque(maxlen=1 << 16)  # for the reader to take
 
     def poll(self) -> list[Piece]:
         """What comes within about a tenth of a second. Raises OSError at the end."""
@@ -62,13 +64,13 @@ class Live:
         """Gives empty pieces while the source is quiet, so that the reader can be stopped."""
         waited, has_given = 0.0, False
         try:
-            while waited < self._timeout_s:
+            while waited < self.timeout_s:
                 start, pieces = time.monotonic(), self.poll()
                 waited = 0 if pieces else waited + time.monotonic() - start
                 has_given = has_given or bool(pieces)
                 self.gaps += pieces.count(None)
                 yield from pieces or [b""]
-            self.failure = f"{self.name} sent no samples for {self._timeout_s:g} s"
+            self.failure = f"{self.name} sent no samples for {self.timeout_s:g} s"
         except OSError as error:
             self.failure = f"{self.name}: {error.strerror or error}"
         if not has_given:

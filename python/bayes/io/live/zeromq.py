@@ -12,6 +12,7 @@ from gnuradio import gr
 from ... import _native
 from ..formats import SampleFormat
 from ..recording import Piece, Recording
+from ..time_tags import time_of
 from .base import Live, Radio, address
 
 # With tags, a message starts with a magic number, a version, its offset and the number of tags.
@@ -39,6 +40,7 @@ class _Subscriber(Live):
         host, port = address(name)
         self._frame_bytes, self._radio = frame_bytes, _native.RadioTags(rate)
         self._next: int | None = None
+        self._samples = 0
         self._is_tagged: bool | None = None
         self._socket = zmq.Context.instance().socket(zmq.SUB)
         self._socket.ipv6 = ":" in host
@@ -69,9 +71,12 @@ class _Subscriber(Live):
         done, is_first = 0, self._next is None
         for tag in sorted(tags, key=lambda tag: tag.offset):
             place = max(tag.offset - offset, 0) * self._frame_bytes
+            if (time := time_of(tag)) is not None:
+                self.stamps.append((self._samples + place // self._frame_bytes, time))
             if self._radio.breaks_stream(tag) and (place > done or not (is_first or pieces)):
                 pieces += [data[done:place], None]
                 done = place
+        self._samples += len(data) // self._frame_bytes
         self._next = offset + len(data) // self._frame_bytes
         return [*pieces, data[done:]]
 

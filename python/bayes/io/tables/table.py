@@ -160,6 +160,18 @@ class Table:
             self._decimal = mark
         return np.array(numbers, float), np.array([number is None for number in numbers])
 
+    def texts(self, column: int) -> list[str]:
+        return [cell.strip() for cell in self._cells[column]]
+
+    def required_numbers(self, column: int, lowest: float, highest: float) -> Values:
+        """Raises ValueError unless every row has one in the range."""
+        values = self._read(column)[0]
+        if (bad := np.flatnonzero(~((values >= lowest) & (values <= highest)))).size:
+            raise ValueError(
+                f"{self._where(column, bad[0])} is not a number from {lowest:g} to {highest:g}"
+            )
+        return values
+
     def numbers(self, column: int) -> Values:
         """NaN where a cell is empty or holds text."""
         values, is_text = self._read(column)

@@ -1,0 +1,112 @@
+"""The tables that `locate` reads: sites, and delays that were measured elsewhere."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from ..io.tables.layout import plain
+from ..io.tables.table import Table
+from ..io.text import read_bytes
+from ..location.core import Array
+from ..location.pairs import Row
+
+_LARGEST = 1 << 22
+_NAMES = {
+    "name": ("name", "site", "station"),
+    "lat": ("lat", "latitude"),
+    "lon": ("lon", "lng", "long", "longitude"),
+}
+_UNITS = {"": 1, "_s": 1, "_ms": 1e-3, "_us": 1e-6, "_ns": 1e-9}
+
+
+def _column(table: Table, names: Sequence[str]) -> int | None:
+    """A unit in brackets may follow the name."""
+    bare = [re.sub(r"\s*[(\[].*|_deg$", "", plain(name)) for name in table.names]
+    return next((bare.index(name) for name in names if name in bare), None)
+
+
+def read_sites(path: Path) -> tuple[list[str], Array, bool]:
+    """The names, the places, and whether those are geographic."""
+    table = Table(
+        str(path), read_bytes(path, _LARGEST), [name for each in _NAMES.values() for name in each]
+    )
+    label, *place = (_column(table, names) for names in _NAMES.values())
+    if not (geographic := None not in place):
+        place = [_column(table, [name, f"{name}_m"]) for name in "xy"]
+    if label is None or place[0] is None or place[1] is None:
+        raise ValueError(
+            f"{path} needs the columns name, lat and lon (or x and y); it has {table.listing()}"
+        )
+    table.load([label, place[0], place[1]])
+    limits = (90, 360) if geographic else (1e9, 1e9)
+    columns = [
+        table.required_numbers(each, -limit, limit)
+        for each, limit in zip((place[0], place[1]), limits, strict=True)
+    ]
+    names = table.texts(label)
+    if "" in names or len(set(map(plain, names))) < len(names):
+        raise ValueError(f"{path}: every site needs a name of its own")
+    return names, np.transpose(columns), geographic
+
+
+def site_of(source: str, names: Sequence[str], sites_path: Path) -> tuple[int, str]:
+    """Which site a source belongs to, and the source without any NAME= before it."""
+    known = [plain(name) for name in names]
+    label, equals, rest = source.partition("=")
+    if equals and plain(label) in known:
+        return known.index(plain(label)), rest
+    found = [name for name in known if name in plain(Path(source).name)]
+    found = [name for name in found if not any(name in other for other in found if other != name)]
+    if len(found) > 1:
+        # A short name such as A is in every word, so only whole words count then.
+        words = re.split(r"[\W_]+", plain(Path(source).stem))
+        found = [name for name in found if name in words] or found
+    if len(found) != 1:
+        amount = "several sites" if found else "no site"
+        raise ValueError(
+            f"{source} is named after {amount} of {sites_path} ({', '.join(names[:20])}): "
+            f"write NAME={source}"
+        )
+    return known.index(found[0]), source
+
+
+def read_delay_table(path: Path, names: Sequence[str]) -> tuple[list[Row], bool]:
+    """The rows, and whether they state their sigmas."""
+    table = Table(
+        str(path), read_bytes(path, _LARGEST), ["a", "b", *(f"delay{unit}" for unit in _UNITS)]
+    )
+    ends = [_column(table, [name, f"site_{name}"]) for name in "ab"]
+    delay, sigma = (
+        next(
+            (
+                (place, scale)
+                for unit, scale in _UNITS.items()
+                for place, name in enumerate(table.names)
+                if plain(name) == stem + unit
+            ),
+            None,
+        )
+        for stem in ("delay", "sigma")
+    )
+    if ends[0] is None or ends[1] is None or delay is None:
+        raise ValueError(
+            f"{path} needs the columns a, b and delay_s (or _ms, _us, _ns); "
+            f"it has {table.listing()}"
+        )
+    table.load([ends[0], ends[1], delay[0], *([sigma[0]] if sigma else [])])
+    delays = table.required_numbers(delay[0], -1e15, 1e15) * delay[1]
+    if delays.size > 1000:
+        raise ValueError(f"{path} has more than the limit of 1000 delays")
+    sigmas = table.required_numbers(sigma[0], 0, 1e15) * sigma[1] if sigma else 0 * delays
+    known = {plain(name): number for number, name in enumerate(names)}
+    pairs = list(zip(table.texts(ends[0]), table.texts(ends[1]), strict=True))
+    if unknown := [name for pair in pairs for name in pair if plain(name) not in known]:
+        raise ValueError(
+            f"{path} names the site {unknown[0]!r}, which is none of {', '.join(names[:20])}"
+        )
+    rows = zip(pairs, delays.tolist(), sigmas.tolist(), strict=True)
+    return [(known[plain(a)], known[plain(b)], *numbers) for (a, b), *numbers in rows], bool(sigma)

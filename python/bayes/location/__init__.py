@@ -1,0 +1,1 @@
+"""Where an emitter is, from when its signal arrives."""

@@ -1,0 +1,95 @@
+"""Weighted least squares by Gauss-Newton steps, with a covariance: every solver's core."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Array = NDArray[Any]
+# From the unknowns to the residuals over their standard deviations, and the derivatives of those.
+Model = Callable[[Array], tuple[Array, Array]]
+
+LIGHT_SPEED = 299_792_458.0
+_AS_GOOD = 9  # in chi-square
+
+
+@dataclass(frozen=True)
+class Solution:
+    unknowns: Array
+    covariance: Array  # infinite if the geometry cannot decide
+    misfit: float  # chi-square
+
+
+def finite(name: str, values: ArrayLike, shape: tuple[int | None, ...], what: str) -> Array:
+    """None in the shape stands for any length."""
+    try:
+        array = np.array(values, float)
+    except (TypeError, ValueError):
+        array = np.array(np.nan)
+    fits = array.ndim == len(shape) and all(
+        n in (None, m) for n, m in zip(shape, array.shape, strict=True)
+    )
+    if not (fits and (np.abs(array) < 1e30).all()):
+        raise ValueError(f"{name} must be {what}, all finite")
+    return array
+
+
+def covariance_of(slopes: Array) -> Array:
+    scales = np.maximum(np.linalg.norm(slopes, axis=0), 1e-150)
+    _, sizes, axes = np.linalg.svd(slopes / scales, full_matrices=False)
+    if sizes.size < scales.size or not sizes[-1] > 1e-10 * sizes[0]:
+        return np.full((scales.size, scales.size), np.inf)
+    return np.asarray((axes.T / sizes**2) @ axes / np.outer(scales, scales))
+
+
+def descend(model: Model, start: Array, move: Callable[[Array, Array], Array] = np.add) -> Solution:
+    """A step that does not help is damped, as Levenberg does."""
+    place, (residuals, slopes), damping = start, model(start), 1e-9
+    for _ in range(100):
+        normal = slopes.T @ slopes
+        damped = normal + (damping * normal.trace() + 1e-200) * np.eye(len(normal))
+        step = -np.linalg.solve(damped, slopes.T @ residuals)
+        tried = model(there := move(place, step))
+        if tried[0] @ tried[0] <= residuals @ residuals:
+            place, (residuals, slopes), damping = there, tried, max(damping / 10, 1e-15)
+        else:
+            damping = max(10 * damping, 1e-9)
+        if step @ normal @ step < 1e-8:
+            break
+    return Solution(place, covariance_of(slopes), float(residuals @ residuals))
+
+
+def best_and_rival(
+    solutions: Iterable[Solution],
+    offset: Callable[[Array, Array], Array],
+    distance: Callable[[Array], float],
+) -> tuple[Solution, Solution | None]:
+    """Of equally good ones, the least `distance` wins. A rival fits as well, and lies elsewhere."""
+    found = [each for each in solutions if np.isfinite(each.covariance).all()]
+    if not found:
+        raise ValueError("the geometry cannot decide where the emitter is")
+    least = min(each.misfit for each in found)
+    best, *others = sorted(
+        found, key=lambda each: (max(each.misfit, least + 0.5), distance(each.unknowns))
+    )
+    information = np.linalg.pinv(best.covariance, 1e-20)
+    for other in others:
+        apart = offset(best.unknowns, other.unknowns)
+        if other.misfit < least + _AS_GOOD and apart @ information @ apart > _AS_GOOD:
+            return best, other
+    return best, None
+
+
+def ellipse(covariance: Array) -> dict[str, Any]:
+    """The one that holds 95 %, from a covariance of east and north."""
+    variances, axes = np.linalg.eigh(covariance)
+    return {
+        "ellipse_m": np.sqrt(-2 * math.log(0.05) * np.maximum(variances[::-1], 0)).tolist(),
+        "ellipse_bearing_deg": math.degrees(math.atan2(*axes[:, 1])) % 180,
+        "covariance": covariance.tolist(),
+    }

@@ -1,0 +1,163 @@
+"""The delays between every pair of sites, a frame of time after another, and their average."""
+
+from __future__ import annotations
+
+import itertools
+from collections import defaultdict, deque
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..checks import number_in, vector
+from ..phase.history import usable
+from .core import Array
+from .timeline import Timeline
+
+Row = tuple[
+    int, int, float, float
+]  # the signal reaches site a so much after site b, with its sigma
+
+WEIGHTINGS = ("ml", "phat", "plain", "envelope")
+_LONGEST_FRAME = 1 << 22  # samples
+_MOST_HELD = 1 << 24  # samples of one site, while it waits for another
+_MOST_SHIFTS = 1000
+
+
+class _Correlation:
+    def __init__(
+        self, sample_rate: float, max_delay_s: float, weighting: str, search_hz: float
+    ) -> None:
+        # scipy takes a while to load.
+        from .correlation import delay_between, segment_length
+
+        if weighting not in WEIGHTINGS:
+            raise ValueError(f"weighting must be one of {', '.join(WEIGHTINGS)}, not {weighting!r}")
+        self.rate = rate = number_in("sample_rate", sample_rate, 1e-6, 1e12)
+        self._max_delay = rate * number_in(
+            "max_delay_s", max_delay_s, 0, _LONGEST_FRAME / 64 / rate
+        )
+        self.bins = segment_length(_LONGEST_FRAME, self._max_delay)
+        self._search = (
+            number_in("search_hz", search_hz, 0, min(_MOST_SHIFTS / 4 / self.bins, 0.5) * rate)
+            / rate
+        )
+        self._weighting, self._between = weighting, delay_between
+
+    def __call__(self, first: Array, second: Array) -> dict[str, float] | None:
+        found = self._between(first, second, self._max_delay, self._weighting, self._search)
+        return found and {
+            "delay_s": found["delay"] / self.rate,
+            "sigma_s": found["sigma"] / self.rate,
+            "freq_hz": found["cycles"] * self.rate,
+        }
+
+
+def estimate_delay(
+    first: ArrayLike,
+    second: ArrayLike,
+    sample_rate: float,
+    max_delay_s: float,
+    *,
+    weighting: str = "ml",
+    search_hz: float = 0.0,
+) -> dict[str, float] | None:
+    """How much later a signal is in `second`: `delay_s`, `sigma_s`, and `freq_hz` higher there.
+
+    None if the two share no signal. The options are those of `delay_estimator`.
+    """
+    pair = [
+        usable(vector(name, values) * 1.0)
+        for name, values in (("first", first), ("second", second))
+    ]
+    count = min(map(len, pair))
+    return _Correlation(sample_rate, max_delay_s, weighting, search_hz)(
+        pair[0][:count], pair[1][:count]
+    )
+
+
+class Pairs:
+    """Frames lie on a grid of absolute time, so a stream and its recording give the same."""
+
+    def __init__(
+        self,
+        rates: Sequence[float],
+        max_delay_s: float,
+        *,
+        real: bool = False,
+        weighting: str = "ml",
+        search_hz: float = 0.0,
+        frame_s: float | None = None,
+    ) -> None:
+        self._correlate = correlate = _Correlation(rates[0], max_delay_s, weighting, search_hz)
+        rate = correlate.rate
+        usual = max(min(4 * rate, 1 << 19), 16 * correlate.bins) / rate
+        seconds = (
+            usual
+            if frame_s is None
+            else number_in("frame_s", frame_s, 256 / rate, _LONGEST_FRAME / rate)
+        )
+        self.frame = round(seconds * 1e9)
+        self.timelines = [Timeline(float(each), rate, real) for each in rates]
+        self.most_together = 0  # the most sites that have had samples at one time
+
+    def ready(self) -> Iterator[tuple[int, list[Row]]]:
+        """Each frame that all active sites have finished: its middle's time, and its delays."""
+        while starts := [time for each in self.timelines if (time := each.earliest) is not None]:
+            start = min(starts) // self.frame * self.frame
+            waits = any(
+                each.is_active and (each.latest or 0) < start + self.frame
+                for each in self.timelines
+            )
+            is_full = any(
+                each.held > _MOST_HELD and (each.latest or 0) > start + self.frame
+                for each in self.timelines
+            )
+            if waits and not is_full:
+                return
+            frames = [each.take(start, start + self.frame) for each in self.timelines]
+            self.most_together = max(
+                self.most_together, int(np.sum([frame != 0 for frame, _ in frames], 0).max())
+            )
+            if rows := list(self._rows(frames)):
+                yield start + self.frame // 2, rows
+
+    def _rows(self, frames: list[tuple[Array, float]]) -> Iterator[Row]:
+        for a, b in itertools.combinations(range(len(frames)), 2):
+            (late, late_by), (early, early_by) = frames[a], frames[b]
+            if (both := np.flatnonzero((late != 0) & (early != 0))).size:
+                shared = slice(both[0], both[-1] + 1)
+                if found := self._correlate(early[shared], late[shared]):
+                    fraction = (late_by - early_by) / self._correlate.rate
+                    yield a, b, found["delay_s"] + fraction, found["sigma_s"]
+
+
+class Average:
+    """Of each pair's latest delays."""
+
+    def __init__(self, memory: int) -> None:
+        self._delays: dict[Any, deque[tuple[float, float]]] = defaultdict(
+            lambda: deque(maxlen=memory)
+        )
+
+    def add(self, rows: Iterable[Row]) -> None:
+        for a, b, delay, sigma in rows:
+            self._delays[a, b].append((delay, max(sigma, 1e-15)))
+
+    def rows(self) -> list[Row]:
+        # The pairs of one site share its noise, so beyond a tree they add nothing.
+        sites = len({site for pair in self._delays for site in pair})
+        shared = max(len(self._delays) / max(sites - 1, 1), 1)
+        rows = []
+        for (a, b), history in sorted(self._delays.items()):
+            delays, sigmas = np.array(history).T
+            errors = np.abs(delays - np.quantile(delays, 0.5, method="lower"))
+            kept = errors <= 5 * np.maximum(sigmas, 1.5 * np.median(errors))
+            weights = sigmas[kept] ** -2
+            mean = np.average(delays[kept], weights=weights)
+            scatter = weights @ (delays[kept] - mean) ** 2 / max(kept.sum() - 1, 1)
+            rows.append(
+                (a, b, float(mean), float(np.sqrt(shared * max(scatter, 1) / weights.sum())))
+            )
+        return rows
