@@ -8,6 +8,8 @@ import sys
 import numpy as np
 from gnuradio import bayes
 
+if len(sys.argv) < 2:
+    sys.exit(__doc__)
 samples, rate = bayes.read(sys.argv[1])
 code = bayes.code("dcf77")
 samples_per_chip = rate / code.chip_rate

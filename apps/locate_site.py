@@ -8,6 +8,8 @@ import time
 
 from gnuradio import bayes, blocks, gr, zeromq
 
+if len(sys.argv) < 4:
+    sys.exit(__doc__)
 name, rate, address = sys.argv[1], float(sys.argv[2]), sys.argv[3]
 pace = rate * float(sys.argv[4]) if sys.argv[4:] else rate
 

@@ -19,6 +19,7 @@ from . import (
     sync_accuracy,
     sync_speed,
     telemetry,
+    tools,
 )
 
 BENCHMARKS = {
@@ -52,6 +53,12 @@ BENCHMARKS = {
     "location-moving": location.moving,
     "location-uplink": location.uplink,
     "location-walker": location.walker,
+    "monitor": tools.monitor,
+    "autoregression": tools.autoregression,
+    "inertial": tools.inertial,
+    "windows": tools.windows,
+    "pll": tools.pll,
+    "ambiguity": tools.ambiguity,
 }
 
 

@@ -2,6 +2,7 @@
 
 import re
 
+import numpy as np
 import pytest
 import yaml
 from gnuradio import bayes, gr
@@ -53,12 +54,23 @@ def test_every_public_block_has_a_definition():
         "two_stage_phase",
     }
     on_arrays |= {"locate", "locate_moving", "locate_by_arrivals", "estimate_delay"}
-    blocks = {name for name in bayes.__all__ if name.islower()} - unblocked - on_arrays
+    on_arrays |= {"sensors", "spectra", "calibrate_inertial", "fit_autoregression", "find_cycle"}
+    on_arrays |= {"ambiguity", "draw_ambiguity", "design_window"}
+    names = [*bayes.__all__, *bayes.sensors.__all__, *bayes.spectra.__all__]
+    blocks = {name for name in names if name.islower()} - unblocked - on_arrays
     assert {f"bayes_{name}" for name in blocks} == DEFINITIONS.keys()
 
 
-@pytest.mark.parametrize("name", DEFINITIONS)
-def test_a_definition_makes_its_block_with_the_ports_and_setters_that_it_claims(platform, name):
+@pytest.mark.parametrize("name", sorted(DEFINITIONS.keys() - {"bayes_optimal_window"}))
+def test_a_definition_makes_its_block_with_the_ports_and_setters_that_it_claims(
+    platform, name, tmp_path
+):
+    plain = (np.eye(3), np.zeros(3), np.zeros(3))
+    bayes.sensors.InertialCalibration(20, *plain, *plain).save(tmp_path / "a.yaml")
+    CHANGES["bayes_inertial_corrector"] = {
+        "calibration": str(tmp_path / "a.yaml"),
+        "temperature": "True",
+    }
     graph = platform.make_flow_graph()
     rate, defined = graph.new_block("variable"), graph.new_block(name)
     for block, values in (
@@ -87,3 +99,18 @@ def test_a_definition_makes_its_block_with_the_ports_and_setters_that_it_claims(
     definition = yaml.safe_load(DEFINITIONS[name].read_text())
     used = str([definition.get(key) for key in ("templates", "inputs", "outputs")])
     assert all(re.search(rf"\b{each['id']}\b", used) for each in definition["parameters"])
+
+
+def test_the_window_variable_holds_the_window(platform):
+    graph = platform.make_flow_graph()
+    defined = graph.new_block("variable_bayes_optimal_window")
+    defined.params["id"].set_value("made")
+    graph.rewrite()
+    graph.validate()
+    exec(
+        defined.templates.render("var_make").removeprefix("self.made = "), scope := {"bayes": bayes}
+    )
+    assert (defined.is_valid(), scope["made"]) == (
+        True,
+        bayes.spectra.optimal_window(1024, 8, 6, 4),
+    )

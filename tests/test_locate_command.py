@@ -10,6 +10,7 @@ import pmt
 import pytest
 from geographiclib.geodesic import Geodesic
 from gnuradio import bayes, blocks, gr
+from gnuradio.bayes.cli.site_tables import site_of
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from matplotlib.image import imread
@@ -59,7 +60,7 @@ def free_ports(count):
 
 
 @pytest.mark.parametrize("restarts", [False, True])
-def test_three_site_processes_give_the_files_fix_and_one_may_restart(dcf77, restarts):
+def test_three_site_processes_give_the_files_fix_and_one_may_restart(dcf77, restarts, tmp_path):
     paths, ports = dcf77[0], free_ports(3)
     (expected,) = rows("locate", *paths, "--sites", dcf77[1])
 
@@ -79,6 +80,7 @@ def test_three_site_processes_give_the_files_fix_and_one_may_restart(dcf77, rest
     words = command(
         "locate", *names, "--sites", dcf77[1], "--rate", 12001, "--timeout", 30, "--json"
     )
+    words += ["--record", str(tmp_path / "kept")]
     with contextlib.ExitStack() as stack:
         locator = stack.enter_context(subprocess.Popen(words, stdout=subprocess.PIPE, text=True))
         stack.callback(locator.kill)
@@ -95,6 +97,10 @@ def test_three_site_processes_give_the_files_fix_and_one_may_restart(dcf77, rest
     assert np.hypot(*miss(last, expected["lat"], expected["lon"])) < 400
     assert last["delays"][0]["sigma_s"] == pytest.approx(expected["delays"][0]["sigma_s"], rel=0.5)
     assert last["delays"][0] != first["delays"][0]
+    if not restarts:
+        kept = [f"site{name}={tmp_path}/kept-{number}" for number, name in enumerate("ABC")]
+        (again,) = rows("locate", *kept, "--sites", dcf77[1])
+        assert np.hypot(*miss(again, expected["lat"], expected["lon"])) < 400
 
 
 SITES = np.array([[0, 0], [30e3, 0], [10e3, 25e3]])
@@ -172,7 +178,9 @@ def test_a_table_of_delays_and_sites_as_a_spreadsheet_saves_them(tmp_path):
     sites += "".join(f"{name};{lat};{lon}\r\n" for name, (lat, lon) in places.items())
     (tmp_path / "sites.csv").write_text(sites.replace(".", ","), "cp1252")
     delays = [f"{a}\tulm\t{times[a] - times['Ulm']}\t0.1" for a in ("Köln", "Kassel")]
-    (tmp_path / "delays.csv").write_text("\n".join(["A\tB\tDelay_us\tsigma_us", *delays]), "utf-16")
+    (tmp_path / "delays.csv").write_text(
+        "\n".join(["A\tB\tDelay_us\tSigma (\xb5s)", *delays]), "utf-16"
+    )
     (fix,) = rows("locate", "delays.csv", "--sites", "sites.csv", cwd=tmp_path)
     assert np.hypot(*miss(fix, 50.1, 8.7)) < 1 < fix["ellipse_m"][0] < 100
 
@@ -190,6 +198,19 @@ def simulated(tmp_path_factory):
     return folder
 
 
+def test_no_common_signal_gives_no_fix_and_names_the_site(simulated):
+    result = run("locate", "--sites", "a.csv", "a-north", "a-east", "other-west", cwd=simulated)
+    assert (result.returncode, result.stdout, result.stderr.count("\n")) == (0, "", 1)
+    assert "no common signal was found at west" in result.stderr
+
+
+def test_a_short_name_must_be_a_word_of_the_files_name():
+    for name, site in (("rx_a.wav", 0), ("siteB_77.5kHz.sigmf-meta", 1), ("data-c", 2)):
+        assert site_of(name, "ABC", "sites.csv") == (site, name)
+    with pytest.raises(ValueError, match="no site"):
+        site_of("data_X.sigmf-meta", "ABC", "sites.csv")
+
+
 def test_the_simulation_is_found(simulated):
     words = ("a-north", "a-east", "a-west", "--sites", "a.csv", "--path-error", 0)
     (fix,) = rows("locate", *words, cwd=simulated)
@@ -200,7 +221,6 @@ def test_the_simulation_is_found(simulated):
     ("words", "cause"),
     [
         ("later-west", "overlap in time"),
-        ("other-west", "no common signal was found at west"),
         ("a-south.cf32", "named after no site"),
         ("bare-west.cf32 --rate 250k", "no usable time stamps"),
         ("other-east", "two sources belong to the site east"),

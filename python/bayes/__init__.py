@@ -3,6 +3,7 @@
 The names in ``__all__`` are the public interface; the modules that hold them are not.
 """
 
+from . import sensors, spectra
 from .codes import Code, code, code_set
 from .dsss.blocks import code_source, dsss_receiver, spreader
 from .dsss.estimators import Detection, DsssEvent, DsssReceiver, acquire, spread
@@ -73,6 +74,8 @@ __all__ = [
     "pseudo_bayes_filter",
     "psk_receiver",
     "read",
+    "sensors",
+    "spectra",
     "spread",
     "spreader",
     "synchronize",

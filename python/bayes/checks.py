@@ -44,3 +44,17 @@ def number_in(name: str, value: Any, lowest: float, highest: float) -> float:
     if not lowest <= (number := real_number(name, value)) <= highest:
         raise ValueError(f"{name} must be from {lowest:.10g} to {highest:.10g}, not {number:.10g}")
     return number
+
+
+def finite(name: str, values: ArrayLike, shape: tuple[int | None, ...], what: str) -> NDArray[Any]:
+    """None in the shape stands for any length."""
+    try:
+        array = np.array(values, float)
+    except (TypeError, ValueError):
+        array = np.array(np.nan)
+    fits = array.ndim == len(shape) and all(
+        n in (None, m) for n, m in zip(shape, array.shape, strict=True)
+    )
+    if not (fits and (np.abs(array) < 1e30).all()):
+        raise ValueError(f"{name} must be {what}, all finite")
+    return array

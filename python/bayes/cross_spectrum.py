@@ -29,6 +29,13 @@ def sums(spectra: Array) -> tuple[Array, Array]:
     return cross, (spectra.real**2 + spectra.imag**2).sum(axis=1, dtype=float)
 
 
+def over_frequency(by_delay: Array, size: int) -> Array:
+    """From products of two signals, by time and delay, to their power by frequency and delay."""
+    return np.asarray(
+        np.abs(fft.fft(by_delay, size, 0) if size > 1 else by_delay.sum(axis=0)[None]) ** 2
+    )
+
+
 def free_of_leakage(powers: Array) -> Array:
     """The bins in which every channel has more than the window's side lobes bring there."""
     apart = np.abs(fft.fftfreq(powers.shape[1], 1 / powers.shape[1]))

@@ -12,7 +12,22 @@ from pathlib import Path
 from typing import NoReturn
 
 from .. import __version__
-from . import acquire, ber, demo, despread, equalize, identify, info, locate, phase, simulate, sync
+from . import (
+    acquire,
+    ber,
+    calibrate,
+    demo,
+    despread,
+    equalize,
+    identify,
+    info,
+    locate,
+    monitor,
+    phase,
+    simulate,
+    sync,
+    window,
+)
 from . import filter as filter_command
 from .arguments import add_common, with_flag_names
 from .config import read_config
@@ -32,6 +47,9 @@ _COMMANDS = (
     filter_command,
     phase,
     locate,
+    monitor,
+    calibrate,
+    window,
 )
 
 

@@ -35,8 +35,22 @@ _FLAGS = {name: "--" + name.removesuffix("_hz").replace("_", "-") for name in OP
     "center_hz": "--freq",
     "gain_db": "--gain",
     "frame_s": "--frame",
+    "falloff_db": "--falloff",
     "clock_error_s": "--clock-error",
-    **{name: "--" + name.replace("_", "-") for name in ("speed", "path_error", "weighting")},
+    **{
+        name: "--" + name.replace("_", "-")
+        for name in (
+            "speed",
+            "path_error",
+            "weighting",
+            "mainlobe",
+            "terms",
+            "length",
+            "healthy",
+            "failed",
+            "error_rate",
+        )
+    },
     **{name: "--" + name.replace("_", "-") for name in ("ppm", "antenna", "bias_tee", "channels")},
     **{
         name: "--" + name.replace("_", "-")

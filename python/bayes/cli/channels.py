@@ -11,6 +11,7 @@ import numpy as np
 
 from ..io.formats import Samples
 from ..io.recording import Gap, Recording
+from ..io.sources import is_live
 
 log = logging.getLogger(__name__)
 
@@ -74,6 +75,10 @@ def open_channels(arguments: argparse.Namespace) -> Channels:
         if each.samples is not None and each.samples <= round(arguments.skip * each.rate):
             after = f" after {arguments.skip:g} s" if arguments.skip else ""
             raise ValueError(f"{each.name} has no samples{after}")
+    if several and any(is_live(name) for name in arguments.sources):
+        log.warning(
+            "separate streams do not start together, and a late one turns a tone: use --wideband"
+        )
     if len({each.center_hz for each in recordings} - {None}) > 1:
         log.warning("the recordings have different centre frequencies")
     sizes = sorted((each.samples, each.name) for each in recordings if each.samples is not None)

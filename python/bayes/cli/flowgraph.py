@@ -80,6 +80,16 @@ class _Run:
         signal.signal(number, signal.SIG_DFL)
 
 
+def stopping_signals() -> list[int]:
+    """Those that end the input, so that everything is saved. Under nohup, a hangup is none."""
+    numbers = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+    return [
+        each
+        for each in numbers
+        if each != signal.SIGHUP or signal.getsignal(each) != signal.SIG_IGN
+    ]
+
+
 def read_status(message: Any) -> dict[str, Any]:
     """A block's status dictionary. One that reports an error is raised."""
     status: dict[str, Any] = pmt.to_python(message)
@@ -113,9 +123,7 @@ def run_receiver(
         graph.connect((receiver, number), tap)
     for port in ports:
         graph.msg_connect(receiver, port, run.sink, "in")
-    usual = {
-        number: signal.signal(number, run.interrupt) for number in (signal.SIGINT, signal.SIGTERM)
-    }
+    usual = {number: signal.signal(number, run.interrupt) for number in stopping_signals()}
     try:
         graph.run()
     finally:

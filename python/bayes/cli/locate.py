@@ -137,6 +137,12 @@ def _open(arguments: argparse.Namespace, sources: list[str]) -> tuple[list[Recor
     return recordings, float(first.rate or 0)
 
 
+def _warn_of(average: Average) -> bool:
+    if average.disagrees:
+        log.warning("the frames' delays disagree: the emitter has moved, or there is more than one")
+    return average.disagrees
+
+
 def _measure(
     arguments: argparse.Namespace,
     sources: list[str],
@@ -159,7 +165,7 @@ def _measure(
         arguments.seconds and max(round(arguments.seconds * rate), 1),
         Average(_MOST_FRAMES),
     )
-    live = is_live(sources[0])
+    live, has_warned = is_live(sources[0]), False
     for _, rows in (
         from_streams(recordings, pairs, limit, arguments.timeout)
         if live
@@ -169,19 +175,18 @@ def _measure(
         if live:
             with suppress(ValueError):
                 locator.write(average.rows())
+            has_warned = has_warned or _warn_of(average)
     if pairs.most_together < 3:
         cause = "sent samples with rx_time tags for the same time" if live else "overlap in time"
         raise (OSError if live else ValueError)(f"no three of the sources {cause}")
     rows = average.rows()
+    if not has_warned:
+        _warn_of(average)
     alone = [name for site, name in enumerate(names) if not any(site in row[:2] for row in rows)]
-    if len(names) - len(alone) < 3:
-        raise ValueError(
-            f"no common signal was found at {', '.join(alone)}: "
-            "try --search, --frame or --clock-error"
-        )
     if alone:
-        log.warning("no common signal was found at %s", ", ".join(alone))
-    return rows
+        advice = "try --search, --frame or --clock-error"
+        log.warning("no common signal was found at %s: %s", ", ".join(alone), advice)
+    return rows if len(names) - len(alone) >= 3 else []
 
 
 def _check_outputs(arguments: argparse.Namespace, inputs: list[Path]) -> None:
@@ -216,8 +221,8 @@ def run(arguments: argparse.Namespace) -> None:
         raise ValueError(f"it takes three sites to locate an emitter, and there are {len(used)}")
     names, sites = [names[site] for site in used], make_sites(np.asarray(places)[used], geographic)
     locator = _Locator(arguments, names, sites, path_error)
-    if sources:
-        rows = _measure(arguments, sources, names, sites, locator)
+    if sources and not (rows := _measure(arguments, sources, names, sites, locator)):
+        return
     fix = locator.write(rows)
     if not fix["fits"]:
         log.warning(

@@ -17,13 +17,12 @@ import numpy as np
 
 from ..io import archives, names, sigmf
 from ..io.sources import is_live
-from ..io.tables.table import Table, Values
+from ..io.tables.table import LARGEST, Table, Values
 from ..io.text import read_bytes
 from .arguments import open_recording
 
 log = logging.getLogger(__name__)
 
-_LARGEST_TABLE = 1 << 30
 _MOST_SAMPLES = 20_000_000
 
 
@@ -96,10 +95,10 @@ def _open_table(arguments: argparse.Namespace) -> Log:
         if sys.stdin.isatty():
             raise ValueError(f"{name} is a terminal: pipe a table into it")
         pieces = iter(lambda: os.read(0, 1 << 20), b"")
-        data = b"".join(_gather(name, pieces, _LARGEST_TABLE, "bytes", True))
+        data = b"".join(_gather(name, pieces, LARGEST, "bytes", True))
     else:
         name, paths = arguments.source, [Path(arguments.source)]
-        data = read_bytes(paths[0], _LARGEST_TABLE)
+        data = read_bytes(paths[0], LARGEST)
     table = Table(name, data, [*arguments.column, *filter(None, [arguments.time])])
     clock = [table.find(arguments.time)] if arguments.time else []
     wanted = [table.find(column) for column in arguments.column]

@@ -12,7 +12,7 @@ from ..io.live.base import Live, Radio
 from ..io.recording import Extents, Recording
 from ..io.sigmf import pair
 from ..io.sigmf_writer import Annotator, Fields, Recorder, annotation
-from ..io.sources import open_source
+from ..io.sources import is_live, open_source
 
 log = logging.getLogger(__name__)
 
@@ -29,6 +29,10 @@ class Session:
     def open(self, arguments: argparse.Namespace, name: str, suffix: str = "") -> Recording:
         """`suffix` tells the recordings of several sources apart."""
         given = vars(arguments)
+        if given.get("annotate") and is_live(name):
+            raise ValueError(
+                "--annotate is for files; --record puts the detections beside a stream"
+            )
         radio = Radio(*(given[key] for key in ("gain", "ppm", "antenna", "bias_tee", "timeout")))
         recording = open_source(
             name,
@@ -48,6 +52,8 @@ class Session:
             raise ValueError(f"--record is for radios and pipes, and {name} is a file already")
         stem = pair(arguments.record)[0].with_suffix("")
         self._recorders.append(Recorder(Path(f"{stem}{suffix}"), recording))
+        if isinstance(recording.data, Live):
+            recording.data.on_stamp.append(self._recorders[-1].add_stamp)
         return replace(recording, recorder=self._recorders[-1].add)
 
     def detected(self, first: float, end: float, label: str, fields: dict[str, Any]) -> None:

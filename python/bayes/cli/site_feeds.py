@@ -16,6 +16,7 @@ from ..io.live.base import Live
 from ..io.recording import Gap, Recording, Stamp
 from ..location.pairs import Pairs, Row
 from ..location.timeline import WEEK, Timeline
+from .flowgraph import stopping_signals
 
 log = logging.getLogger(__name__)
 
@@ -97,7 +98,7 @@ def from_streams(
     threads = [
         threading.Thread(target=listen, args=[site], daemon=True) for site in range(len(feeds))
     ]
-    numbers = (signal.SIGINT, signal.SIGTERM)
+    numbers = stopping_signals()
     usual = [signal.signal(number, lambda *_: stopping.set()) for number in numbers]
     heard = [time.monotonic()] * len(feeds)
     for thread in threads:

@@ -9,12 +9,10 @@ from pathlib import Path
 import numpy as np
 
 from ..io.tables.layout import plain
-from ..io.tables.table import Table
-from ..io.text import read_bytes
+from ..io.tables.table import Table, open_table
 from ..location.core import Array
 from ..location.pairs import Row
 
-_LARGEST = 1 << 22
 _NAMES = {
     "name": ("name", "site", "station"),
     "lat": ("lat", "latitude"),
@@ -29,11 +27,24 @@ def _column(table: Table, names: Sequence[str]) -> int | None:
     return next((bare.index(name) for name in names if name in bare), None)
 
 
+def _timed_column(table: Table, stem: str, usual_scale: float) -> tuple[int, float] | None:
+    """Its place, and its unit in seconds, from a name such as delay_us or Delay (ms)."""
+    for place, name in enumerate(map(plain, table.names)):
+        if name.startswith(stem):
+            unit = (
+                name.removeprefix(stem).strip(" _()[]/").replace("\N{GREEK SMALL LETTER MU}", "u")
+            )
+            if unit and f"_{unit}" not in _UNITS:
+                raise ValueError(
+                    f"{table.name}: the unit of {table.names[place]!r} must be s, ms, us or ns"
+                )
+            return place, _UNITS[f"_{unit}"] if unit else usual_scale
+    return None
+
+
 def read_sites(path: Path) -> tuple[list[str], Array, bool]:
     """The names, the places, and whether those are geographic."""
-    table = Table(
-        str(path), read_bytes(path, _LARGEST), [name for each in _NAMES.values() for name in each]
-    )
+    table = open_table(path, [name for each in _NAMES.values() for name in each])
     label, *place = (_column(table, names) for names in _NAMES.values())
     if not (geographic := None not in place):
         place = [_column(table, [name, f"{name}_m"]) for name in "xy"]
@@ -59,12 +70,15 @@ def site_of(source: str, names: Sequence[str], sites_path: Path) -> tuple[int, s
     label, equals, rest = source.partition("=")
     if equals and plain(label) in known:
         return known.index(plain(label)), rest
-    found = [name for name in known if name in plain(Path(source).name)]
+    stem = re.sub(r"\.[A-Za-z][\w-]*$", "", Path(source).name)
+
+    def is_in(name: str) -> bool:
+        # A name such as A is in many words, so it must be a word or end one, as in siteA.
+        pattern = rf"((?<![^\W_])(?i:{re.escape(name)})|{re.escape(name.upper())})(?![^\W_])"
+        return name in plain(stem) if len(name) > 2 else bool(re.search(pattern, stem))
+
+    found = list(filter(is_in, known))
     found = [name for name in found if not any(name in other for other in found if other != name)]
-    if len(found) > 1:
-        # A short name such as A is in every word, so only whole words count then.
-        words = re.split(r"[\W_]+", plain(Path(source).stem))
-        found = [name for name in found if name in words] or found
     if len(found) != 1:
         amount = "several sites" if found else "no site"
         raise ValueError(
@@ -76,22 +90,10 @@ def site_of(source: str, names: Sequence[str], sites_path: Path) -> tuple[int, s
 
 def read_delay_table(path: Path, names: Sequence[str]) -> tuple[list[Row], bool]:
     """The rows, and whether they state their sigmas."""
-    table = Table(
-        str(path), read_bytes(path, _LARGEST), ["a", "b", *(f"delay{unit}" for unit in _UNITS)]
-    )
+    table = open_table(path, ["a", "b", *(f"delay{unit}" for unit in _UNITS)])
     ends = [_column(table, [name, f"site_{name}"]) for name in "ab"]
-    delay, sigma = (
-        next(
-            (
-                (place, scale)
-                for unit, scale in _UNITS.items()
-                for place, name in enumerate(table.names)
-                if plain(name) == stem + unit
-            ),
-            None,
-        )
-        for stem in ("delay", "sigma")
-    )
+    delay = _timed_column(table, "delay", 1)
+    sigma = _timed_column(table, "sigma", delay[1] if delay else 1)
     if ends[0] is None or ends[1] is None or delay is None:
         raise ValueError(
             f"{path} needs the columns a, b and delay_s (or _ms, _us, _ns); "

@@ -12,7 +12,7 @@ from typing import Any
 
 from .formats import SampleFormat, Samples
 from .output import check_writable, replacing
-from .recording import Extents, Piece, Recording
+from .recording import Extents, Piece, Recording, Stamp
 from .sigmf import LARGEST_META, META, pair
 from .text import read_text
 
@@ -97,6 +97,27 @@ class Recorder:
             check_writable(target)
         self._document = _document(recording.format, recording.rate, recording.channels, [])
         self._files, self._bytes, self._is_new = ExitStack(), 0, True
+        self._stamps: list[Stamp] = []
+
+    def add_stamp(self, stamp: Stamp) -> None:
+        """The source's own times replace the computer's. Jumps are kept, and else one a second."""
+        if self._stamps and self._recording.rate:
+            seconds = (stamp[0] - self._stamps[-1][0]) / self._recording.rate
+            slip = abs((stamp[1] - self._stamps[-1][1]) * 1e-9 - seconds)
+            if seconds < 1 and slip < 2e-4 * seconds + 1 / self._recording.rate:
+                return
+        self._stamps.append(stamp)
+
+    def _timed_captures(self) -> list[Fields]:
+        captures = {each["core:sample_start"]: each for each in self._document["captures"]}
+        for capture in captures.values():
+            del capture["core:datetime"]
+        for sample, time in self._stamps:
+            if sample < self._bytes // self._recording.frame_bytes and 0 <= time < 1 << 62:
+                moment = datetime.fromtimestamp(time // 10**9, UTC)
+                capture = captures.setdefault(sample, _capture(sample, self._recording.center_hz))
+                capture["core:datetime"] = f"{moment:%Y-%m-%dT%H:%M:%S}.{time % 10**9:09}Z"
+        return [captures[sample] for sample in sorted(captures)]
 
     def add(self, piece: Piece) -> None:
         if not piece:
@@ -122,6 +143,8 @@ class Recorder:
         """With no samples, nothing is written."""
         with self._files:
             if self._bytes:
+                if self._stamps:
+                    self._document["captures"] = self._timed_captures()
                 self._data.truncate(self._bytes - self._bytes % self._recording.frame_bytes)
                 self._meta.write(_encoded(self._document, annotations))
                 self._meta.flush()

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..checks import number_in
-from .core import LIGHT_SPEED, Array, best_and_rival, descend, ellipse, finite
+from ..checks import finite, number_in
+from .core import LIGHT_SPEED, Array, best_and_rival, descend, ellipse
 from .sites import Sites, make_sites
 
 _RAYLEIGH_MEAN, _RAYLEIGH_SIGMA = math.sqrt(math.pi / 2), math.sqrt(2 - math.pi / 2)
@@ -17,14 +17,15 @@ _GRID = np.stack(np.meshgrid(*[np.linspace(-5, 5, 61)] * 2), -1).reshape(-1, 2)
 
 
 def _posterior(
-    flat: Array, measured: Array, fraction: float, covariance: Array
+    flat: Array, measured: Array, fraction: float, covariance: Array, late: bool
 ) -> tuple[Array, Array]:
-    """The mean and covariance near the origin, under the Rayleigh law itself."""
+    """The mean and covariance near the origin, under the errors' own law."""
     points = _GRID @ np.linalg.cholesky(covariance).T
     ranges = np.maximum(np.linalg.norm(points[:, None] - flat, axis=2), 1e-3 * measured.max())
-    late = (measured - ranges) / (fraction * ranges)
+    errors = (measured - ranges) / (fraction * ranges)
     # A little of a broad law on both sides, so that one early time does not rule everything out.
-    densities = np.maximum(late, 0) * np.exp(-(late**2) / 2) + 1e-3 / (1 + (late - 1) ** 4)
+    densities = (np.maximum(errors, 0) if late else 1) * np.exp(-(errors**2) / 2)
+    densities += 1e-3 / (1 + (errors - late) ** 4)
     scores = np.log(densities / ranges).sum(axis=1)
     weights = np.exp(scores - scores.max())
     return np.average(points, 0, weights), np.cov(
@@ -66,10 +67,10 @@ def locate_by_arrivals(
     starts = (places.move(places.centre, linear + side * across) for side in (0, 1, -1))
     solutions = (descend(model, start, places.move) for start in starts)
     best, rival = best_and_rival(solutions, places.offset, lambda _place: 0)
-    place, covariance = best.unknowns, best.covariance
-    if late:
-        step, covariance = _posterior(_seen_from(places, place), measured, fraction, covariance)
-        place = places.move(place, step)
+    # Near a site its circle bends, which a covariance from the slopes alone does not show.
+    seen = _seen_from(places, best.unknowns)
+    step, covariance = _posterior(seen, measured, fraction, best.covariance, late)
+    place = places.move(best.unknowns, step)
     fits = best.misfit < len(sigmas) + 6 * len(sigmas) ** 0.5 + 6
     other = rival and places.named(rival.unknowns)
     return places.named(place) | ellipse(covariance) | {"fits": bool(fits), "other": other}

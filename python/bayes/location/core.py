@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 Array = NDArray[Any]
 # From the unknowns to the residuals over their standard deviations, and the derivatives of those.
@@ -23,20 +23,6 @@ class Solution:
     unknowns: Array
     covariance: Array  # infinite if the geometry cannot decide
     misfit: float  # chi-square
-
-
-def finite(name: str, values: ArrayLike, shape: tuple[int | None, ...], what: str) -> Array:
-    """None in the shape stands for any length."""
-    try:
-        array = np.array(values, float)
-    except (TypeError, ValueError):
-        array = np.array(np.nan)
-    fits = array.ndim == len(shape) and all(
-        n in (None, m) for n, m in zip(shape, array.shape, strict=True)
-    )
-    if not (fits and (np.abs(array) < 1e30).all()):
-        raise ValueError(f"{name} must be {what}, all finite")
-    return array
 
 
 def covariance_of(slopes: Array) -> Array:

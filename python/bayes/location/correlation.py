@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import fft, ndimage
 
-from ..cross_spectrum import CrossSpectra, free_of_leakage, segment_spectra, sums
+from ..cross_spectrum import CrossSpectra, free_of_leakage, over_frequency, segment_spectra, sums
 from .core import Array
 
 _FALSE_ALARM = 1e-6  # for each pair of signals
@@ -65,9 +65,7 @@ def _search(
             products = np.roll(spectra[1], -(step // 2), 1) * spectra[0].conj()
             by_lag = fft.ifft(products, norm="forward")[:, lags]
             size = 1 if np.isrealobj(pair) else 4 * len(by_lag)
-            surface = (
-                np.abs(fft.fft(by_lag, size, 0) if size > 1 else by_lag.sum(axis=0)[None]) ** 2
-            )
+            surface = over_frequency(by_lag, size)
             # The window and the overlap double the noise, and real samples double it again.
             noise = (2 + 2 * (size == 1)) * float(
                 np.sum(np.abs(products) ** 2, dtype=float)

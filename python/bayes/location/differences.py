@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..checks import number_in
-from .core import LIGHT_SPEED, Array, best_and_rival, descend, ellipse, finite
+from ..checks import finite, number_in
+from .core import LIGHT_SPEED, Array, best_and_rival, descend, ellipse
 from .sites import Sites, make_sites
 
 _FARTHEST = 5e6  # metres; on the Earth, any three hyperbolas cross again on its far side
@@ -92,6 +92,8 @@ def solve(
     spare = len(differences) - 2
     fits = best.misfit < spare + 4 * (2 * spare) ** 0.5 + 6
     covariance = best.covariance * (1 if fits else best.misfit / max(independent - 2, 1))
+    if not fits and not covariance.trace() < sites.size**2:
+        raise ValueError("the delays contradict each other: check their signs, and the sites")
     if not covariance.trace() < (2 * sites.size + distance(best.unknowns)) ** 2:
         raise ValueError(
             "the geometry cannot decide where the emitter is: it gives little but a direction"

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..checks import number_in, whole_number
-from .core import LIGHT_SPEED, Array, Solution, best_and_rival, descend, finite
+from ..checks import finite, number_in, whole_number
+from .core import LIGHT_SPEED, Array, Solution, best_and_rival, descend
 
 
 def _linear(times: Array, receiver: Array, differences: Array, degree: int) -> Array:

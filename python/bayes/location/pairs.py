@@ -141,6 +141,8 @@ class Average:
             lambda: deque(maxlen=memory)
         )
 
+        self.disagrees = False  # as of the last call of rows(): the delays are not one emitter's
+
     def add(self, rows: Iterable[Row]) -> None:
         for a, b, delay, sigma in rows:
             self._delays[a, b].append((delay, max(sigma, 1e-15)))
@@ -149,7 +151,7 @@ class Average:
         # The pairs of one site share its noise, so beyond a tree they add nothing.
         sites = len({site for pair in self._delays for site in pair})
         shared = max(len(self._delays) / max(sites - 1, 1), 1)
-        rows = []
+        rows, self.disagrees = [], False
         for (a, b), history in sorted(self._delays.items()):
             delays, sigmas = np.array(history).T
             errors = np.abs(delays - np.quantile(delays, 0.5, method="lower"))
@@ -157,6 +159,7 @@ class Average:
             weights = sigmas[kept] ** -2
             mean = np.average(delays[kept], weights=weights)
             scatter = weights @ (delays[kept] - mean) ** 2 / max(kept.sum() - 1, 1)
+            self.disagrees |= bool(scatter > 400 or (~kept).sum() > max(kept.size / 5, 1))
             rows.append(
                 (a, b, float(mean), float(np.sqrt(shared * max(scatter, 1) / weights.sum())))
             )

@@ -10,7 +10,7 @@ from scipy import special
 
 from .carrier import Carrier
 from .differences import Differences, Span
-from .history import Array, History
+from .history import Array, History, usable
 from .mixer import PARTS, Mixer
 from .settings import Settings
 from .tone_search import Tone, find_tone
@@ -47,7 +47,8 @@ class ToneTracker:
         self._carrier: Carrier | None = None
         self._threshold = float(special.gammainccinv(settings.channels, 1e-4))
         self._middle = 0.0  # of the last span that held the tone
-        self._usual_noise = 0.0
+        self._usual_noise = self._power = 0.0
+        self._looks = 0
         self._cycles, self._snr = tone.cycles, math.inf  # when it was last there
 
     @staticmethod
@@ -87,6 +88,11 @@ class ToneTracker:
 
     def is_outshone(self, samples: Array) -> bool:
         """Whether a far stronger tone has come, so that this one is likely a spur."""
+        # The search is dear, so unless the power has risen it is made only now and then.
+        power, self._looks = float(usable(samples[:, ::7]).var(axis=1).sum()), self._looks + 1
+        has_risen, self._power = power > 1.03 * self._power, power
+        if not has_risen and self._looks % 16:
+            return False
         other = find_tone(samples, self._settings, False)
         apart = 3 / min(self.span, samples.shape[1])
         return bool(

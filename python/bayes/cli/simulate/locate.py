@@ -37,7 +37,9 @@ def run(arguments: argparse.Namespace) -> None:
     rng = np.random.default_rng(arguments.seed)
     spectrum, *noises = rng.standard_normal((4, 2 * _SAMPLES)).view(complex)
     ranges = make_sites(list(_SITES.values()), True).ranges(np.array(arguments.emitter))[0]
-    report = Report(arguments.json, {"samples": ">10", "rate": ">10", "path": ""})
+    report = Report(
+        arguments.json, {"samples": ">10", "rate": ">10", "lat": ">9", "lon": ">9", "path": ""}
+    )
     truth = dict(zip(("lat", "lon"), arguments.emitter, strict=True)) | {
         "datetime": "2026-01-01T00:00:00Z"
     }

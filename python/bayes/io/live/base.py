@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import time
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from urllib.parse import urlsplit
 
@@ -52,6 +52,7 @@ class Live:
         self.failure: str | None = None
         self.gaps = 0
         self.stamps: deque[Stamp] = deque(maxlen=1 << 16)  # for the reader to take
+        self.on_stamp: list[Callable[[Stamp], None]] = [self.stamps.append]
 
     def poll(self) -> list[Piece]:
         """What comes within about a tenth of a second. Raises OSError at the end."""

@@ -40,7 +40,7 @@ class _Subscriber(Live):
         host, port = address(name)
         self._frame_bytes, self._radio = frame_bytes, _native.RadioTags(rate)
         self._next: int | None = None
-        self._samples = 0
+        self._samples, self._unseen = 0, {"rx_time", "rx_freq", "rx_rate"}
         self._is_tagged: bool | None = None
         self._socket = zmq.Context.instance().socket(zmq.SUB)
         self._socket.ipv6 = ":" in host
@@ -68,12 +68,16 @@ class _Subscriber(Live):
         if not self._is_tagged:
             return [data]
         pieces: list[Piece] = [] if self._next in (None, offset) else [None]
-        done, is_first = 0, self._next is None
+        done = 0
         for tag in sorted(tags, key=lambda tag: tag.offset):
             place = max(tag.offset - offset, 0) * self._frame_bytes
             if (time := time_of(tag)) is not None:
-                self.stamps.append((self._samples + place // self._frame_bytes, time))
-            if self._radio.breaks_stream(tag) and (place > done or not (is_first or pieces)):
+                for listener in self.on_stamp:
+                    listener((self._samples + place // self._frame_bytes, time))
+            # A subscriber's first tag of a kind has nothing before it to differ from.
+            is_new = str(tag.key) in self._unseen
+            self._unseen.discard(str(tag.key))
+            if self._radio.breaks_stream(tag) and not is_new and (place > done or not pieces):
                 pieces += [data[done:place], None]
                 done = place
         self._samples += len(data) // self._frame_bytes

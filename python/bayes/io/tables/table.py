@@ -8,12 +8,13 @@ import logging
 import re
 from collections.abc import Iterator, Sequence
 from itertools import chain, islice
+from pathlib import Path
 from typing import BinaryIO
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..text import encoding_of
+from ..text import encoding_of, read_bytes
 from .layout import LINES_LOOKED_AT, find_layout, plain, split
 from .numbers import decimal_mark, is_number, likelier_mark, read_number
 from .times import read_times
@@ -22,6 +23,7 @@ log = logging.getLogger(__name__)
 
 Values = NDArray[np.float64]
 
+LARGEST = 1 << 30
 _PACKED = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")
 
 
@@ -257,3 +259,7 @@ class Table:
             out.write(body + padding + delimiter + added + usual_end)
         out.flush()
         out.detach()
+
+
+def open_table(path: Path, wanted: Sequence[str]) -> Table:
+    return Table(str(path), read_bytes(path, LARGEST), wanted)

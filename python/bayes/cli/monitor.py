@@ -1,0 +1,74 @@
+"""Say which of three or more redundant sensors in a log has failed, and when."""
+
+from __future__ import annotations
+
+import argparse
+from pathlib import Path
+
+import numpy as np
+
+from ..io.tables.table import open_table
+from ..sensors.monitor import STATES, SensorMonitor
+from .arguments import count, number
+from .report import Report
+
+_OPTIONS = ("healthy", "failed", "error_rate", "memory")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("source", type=Path, metavar="SOURCE", help="a CSV file with a column for each sensor")
+    add(
+        "--column",
+        action="append",
+        default=[],
+        metavar="NAME",
+        help="default: all with numbers but the time",
+    )
+    add("--time", metavar="NAME", help="a column to leave out, and to quote in each line")
+    add("--healthy", type=number, default=0.9, metavar="R", help="correlation (default: 0.9)")
+    add("--failed", type=number, default=0.5, metavar="R", help="correlation (default: 0.5)")
+    add("--error-rate", type=number, default=0.05, metavar="P", help="of each test (default: 0.05)")
+    add("--memory", type=count, default=1000, metavar="ROWS", help="default: 1000")
+
+
+def run(arguments: argparse.Namespace) -> None:
+    table = open_table(arguments.source, [*arguments.column, *filter(None, [arguments.time])])
+    clock = [table.find(arguments.time)] if arguments.time else []
+    columns = [table.find(name) for name in arguments.column] or [
+        each for each in table.numeric_columns() if each not in clock
+    ]
+    table.load([*columns, *clock])
+    values = np.array([table.numbers(column) for column in columns]).T
+    if not arguments.column and columns and (np.diff(values[:, 0]) > 0).all():
+        raise ValueError(
+            f"column {table.names[columns[0]]!r} only ever rises: "
+            "name it with --time, or the sensors with --column"
+        )
+    if not 3 <= len(set(columns)) == len(columns) <= 16:
+        raise ValueError(
+            f"it takes 3 to 16 different sensors, and {table.name} has {table.listing()}"
+        )
+    monitor = SensorMonitor(len(columns), **{name: getattr(arguments, name) for name in _OPTIONS})
+    states = monitor.process(values)
+    names, times = (
+        [table.names[column] for column in columns],
+        table.texts(clock[0]) if clock else None,
+    )
+    layout = {"event": "<6", "row": ">9", "sensor": f"<{max(6, *map(len, names))}", "state": "<9"}
+    report = Report(arguments.json, layout | ({"time": ""} if times else {}))
+    changes = [
+        ("change", *each)
+        for each in zip(*np.nonzero(np.diff(states, axis=0, prepend=0)), strict=True)
+    ]
+    for event, row, sensor in [
+        *changes,
+        *(("final", len(states) - 1, each) for each in range(len(names))),
+    ]:
+        line = {
+            "event": event,
+            "row": int(row),
+            "sensor": names[sensor],
+            "state": STATES[states[row, sensor]],
+        }
+        report.write(line | ({"time": times[row]} if times else {}))

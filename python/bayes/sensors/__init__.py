@@ -1,0 +1,12 @@
+"""Tools for sensors: a monitor of redundant ones, and the calibration of inertial ones."""
+
+from .inertial import InertialCalibration, calibrate_inertial, inertial_corrector
+from .monitor import SensorMonitor, sensor_monitor
+
+__all__ = [
+    "InertialCalibration",
+    "SensorMonitor",
+    "calibrate_inertial",
+    "inertial_corrector",
+    "sensor_monitor",
+]

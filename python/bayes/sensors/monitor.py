@@ -1,0 +1,164 @@
+"""Which of several sensors of one quantity has failed, by Wald's sequential test on each pair.
+
+Observed: three or more sensors, each with its own offset and scale.
+Decided: for each pair, again and again, whether its correlation is that of health or of failure.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ..checks import number_in, whole_number
+from ..delayed_block import DelayedBlock
+
+Array = NDArray[Any]
+
+STATES = {1: "healthy", 0: "undecided", -1: "failed"}
+_HOP = 32  # samples between updates of the means and variances
+
+
+def _dependence(values: Array) -> Array:
+    """For each column, how many samples tell as much about a variance as an independent one."""
+    count = len(values)
+    spectra = np.abs(np.fft.rfft(values - values.mean(axis=0), 2 * count, axis=0)) ** 2
+    lagged = np.fft.irfft(spectra, axis=0)[: count // 2]
+    ratios = lagged[1:] / (lagged[0] + 1e-300)
+    return np.asarray(
+        1 + 2 * (ratios**2 * np.minimum.accumulate(ratios > 2 / count**0.5)).sum(axis=0)
+    )
+
+
+class SensorMonitor:
+    """Says 1 (healthy), 0 (undecided) or -1 (failed) for each sensor at each sample.
+
+    Args:
+        sensors: 3 to 16.
+        healthy, failed: the correlation of two good sensors, and of a good one with a bad one.
+        error_rate: the chance of each wrong verdict on a pair, at those correlations.
+        memory: samples that the means and variances are taken over.
+
+    A sensor has failed if all its pairs say so while two others agree. Where nothing correlates,
+    all are undecided. A NaN repeats the value before it, so a dead sensor is a stuck one.
+    """
+
+    def __init__(
+        self,
+        sensors: int,
+        *,
+        healthy: float = 0.9,
+        failed: float = 0.5,
+        error_rate: float = 0.05,
+        memory: int = 1000,
+    ) -> None:
+        self.sensors = int(number_in("sensors", whole_number("sensors", sensors), 3, 16))
+        self._healthy = number_in("healthy", healthy, 0.1, 0.9999)
+        self._failed = number_in("failed", failed, -0.9, self._healthy - 0.01)
+        rate = number_in("error_rate", error_rate, 1e-12, 0.3)
+        self._threshold = math.log((1 - rate) / rate)
+        self._memory = int(number_in("memory", whole_number("memory", memory), 2 * _HOP, 100_000))
+        self._a, self._b = np.triu_indices(self.sensors, 1)
+        self._members = (
+            np.eye(self.sensors, dtype=bool)[self._a] | np.eye(self.sensors, dtype=bool)[self._b]
+        )
+        self.reset()
+
+    def reset(self) -> None:
+        self._history: Array = np.zeros((0, self.sensors))
+        self._latest: Array = np.full(self.sensors, np.nan)
+        self._seen, self._sums = 0, np.zeros(self._a.size)
+        self._verdicts, self._states = np.zeros(self._a.size, int), np.zeros(self.sensors, np.int8)
+        self._is_ready = False
+        self.tests: Array = np.zeros((self._a.size, 2), int)  # for each pair: failed, and healthy
+
+    def _learn(self) -> None:
+        counts = np.maximum(np.isfinite(self._history).sum(axis=0), 1)
+        self._means = np.nansum(self._history, axis=0) / counts
+        spreads = np.sqrt(np.nansum((self._history - self._means) ** 2, axis=0) / counts)
+        # A stuck sensor's variance is only rounding.
+        self._scales = np.where(spreads > 1e-12 * np.abs(self._means), 1 / (spreads + 1e-300), 0)
+        unit = np.nan_to_num((self._history - self._means) * self._scales)
+        first, second = unit[:, self._a], unit[:, self._b]
+        self._correlations = (first * second).mean(axis=0)
+        self._weights = 1 / np.maximum(_dependence(first - second), _dependence(first + second) / 4)
+        # The variances need some tens of independent samples before they can be trusted.
+        self._weights *= len(unit) * self._weights >= min(30, self._memory / 30)
+        self._is_ready = True
+
+    def _evidence(self, values: Array) -> Array:
+        """Each pair's log-likelihood ratio, from its independent sum and difference."""
+        unit = np.nan_to_num((values - self._means) * self._scales)
+        ratio = np.zeros((len(values), self._a.size))
+        for sign in (1, -1):
+            good, bad = 1 + sign * self._healthy, 1 + sign * self._failed
+            squares = (unit[:, self._a] + sign * unit[:, self._b]) ** 2 / 2
+            ratio += (math.log(bad / good) + squares * (1 / bad - 1 / good)) / 2
+        return np.asarray(ratio * self._weights)
+
+    def _conclude(self, ended: Array) -> None:
+        self._verdicts[ended] = np.sign(self._sums[ended])
+        self.tests[ended, (self._sums[ended] > 0).astype(int)] += 1
+        self._sums[ended] = 0
+        # A lucky verdict among sensors that see nothing must not accuse another.
+        midway = (3 * self._healthy + self._failed) / 4
+        agree = (self._verdicts > 0) & (self._correlations > (self._healthy + self._failed) / 2)
+        is_alone = ~((self._verdicts >= 0) @ self._members)
+        has_witnesses = (agree & (self._correlations > midway)).any()
+        self._states = np.where(agree @ self._members, 1, -1 * (is_alone & has_witnesses)).astype(
+            np.int8
+        )
+
+    def process(self, values: ArrayLike) -> NDArray[np.int8]:
+        """From a row for each sample. The result does not depend on how the rows are cut."""
+        rows = np.asarray(values)
+        if rows.dtype.kind not in "iuf" or rows.shape[1:] != (self.sensors,):
+            raise ValueError(f"values must be real numbers, {self.sensors} for each sample")
+        rows = np.r_[[self._latest], rows]
+        latest = np.where(np.abs(rows) < 1e100, np.arange(len(rows))[:, None], 0)
+        rows = np.take_along_axis(rows, np.maximum.accumulate(latest), 0)
+        self._latest, rows = rows[-1], rows[1:]
+        states, done = np.zeros(rows.shape, np.int8), 0
+        while done < len(rows):
+            part = rows[done : done + _HOP - self._seen % _HOP]
+            for place, evidence in enumerate(self._evidence(part) if self._is_ready else [], done):
+                self._sums += evidence
+                if (ended := np.abs(self._sums) >= self._threshold).any():
+                    self._conclude(ended)
+                states[place] = self._states
+            done, self._seen = done + len(part), self._seen + len(part)
+            self._history = np.r_[self._history, part][-self._memory :]
+            if self._seen % (_HOP * (1 + len(self._history) // 512)) == 0:
+                self._learn()
+        return states
+
+
+class sensor_monitor(DelayedBlock):
+    """`SensorMonitor`, from a float input for each sensor to a vector. `status` has each change."""
+
+    def __init__(self, sensors: int, **options: Any) -> None:
+        monitor = SensorMonitor(sensors, **options)
+        super().__init__(
+            "sensor_monitor", [np.float32] * monitor.sensors, [(np.float32, monitor.sensors)]
+        )
+        self._monitor, self._states = monitor, np.zeros((1, monitor.sensors))
+
+    def begin(self) -> None:
+        self._monitor.reset()
+
+    def take(self, inputs: Sequence[Array], _last: bool) -> Sequence[Array]:
+        states = np.r_[self._states, self._monitor.process(np.transpose(inputs))]
+        for place, sensor in zip(*np.nonzero(np.diff(states, axis=0)), strict=True):
+            sample = self.nitems_read(0) + int(place)
+            self.publish(
+                {
+                    "event": STATES[states[place + 1, sensor]],
+                    "sensor": int(sensor),
+                    "sample": sample,
+                }
+            )
+        self._states = states[-1:]
+        return [states[1:]]

@@ -1,0 +1,138 @@
+import numpy as np
+import pmt
+import pytest
+from gnuradio import bayes, blocks, gr
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import instruments
+from commands import rows, run
+from graphs import listen
+
+
+@pytest.mark.parametrize(("pole", "count"), [(0, 8000), (0.9, 40_000)])
+def test_both_error_rates_keep_to_the_setting_also_with_dependent_samples(pole, count):
+    assert instruments.verdicts(0.5, pole, count)[0] <= 0.05
+    assert instruments.verdicts(0.9, pole, count)[0] >= 0.95
+
+
+def failing(kind):
+    """Sensor 1 is bad from sample 2000 to 4000."""
+    rng = np.random.default_rng(0)
+    values = instruments.redundant(7000, 0.98, rng, 0.7)
+    values[2000:4000, 1] = {"stuck": 100, "dead": np.nan, "noise": rng.normal(100, 14, 2000)}[kind]
+    return values
+
+
+@pytest.mark.parametrize("kind", ["stuck", "dead", "noise"])
+def test_a_failure_is_caught_and_so_is_the_recovery(kind):
+    states = bayes.sensors.SensorMonitor(3).process(failing(kind))
+    assert (states[300:2000] == 1).all()
+    assert (states[2100:4000, 1] == -1).mean() > 0.95
+    assert (states[300:, [0, 2]] == 1).all()
+    assert (states[5500:] == 1).all()
+
+
+def test_a_vehicle_that_stops_is_undecided_and_never_failed():
+    rng = np.random.default_rng(0)
+    values = np.r_[
+        instruments.redundant(2000, 0.99, rng, 0.9), instruments.redundant(6000, 0, rng) / 10 + 90
+    ]
+    states = bayes.sensors.SensorMonitor(3).process(values)
+    assert (states >= 0).all()
+    assert not states[3500:].any()
+
+
+@settings(max_examples=4)
+@given(st.integers(10, 3000))
+def test_the_monitor_block_gives_the_same_for_any_chunks_and_reports_changes(chunk):
+    values = failing("stuck")[:3000].astype(np.float32)
+    graph, block, sink = gr.top_block(), bayes.sensors.sensor_monitor(3), blocks.vector_sink_f(3)
+    for port, column in enumerate(values.T):
+        (source := blocks.vector_source_f(column)).set_max_noutput_items(chunk)
+        graph.connect(source, (block, port))
+    graph.connect(block, sink)
+    messages = listen(graph, block, "status")
+    graph.run()
+    assert np.array_equal(
+        np.reshape(sink.data(), (-1, 3)), bayes.sensors.SensorMonitor(3).process(values)
+    )
+    first = next(each for each in map(pmt.to_python, messages()) if each["event"] == "failed")
+    assert (first["sensor"], first["sample"]) == (1, pytest.approx(2030, abs=30))
+
+
+def test_the_monitor_command_names_the_sensor(tmp_path):
+    table = np.c_[np.arange(3000), failing("stuck")[:3000]]
+    np.savetxt(tmp_path / "a.csv", table, delimiter=";", header="t;left;middle;right", comments="")
+    lines = rows("monitor", tmp_path / "a.csv", "--time", "T")
+    assert [(each["sensor"], each["state"]) for each in lines[-3:]] == [
+        ("left", "healthy"),
+        ("middle", "failed"),
+        ("right", "healthy"),
+    ]
+    assert "only ever rises" in run("monitor", tmp_path / "a.csv").stderr
+
+
+def test_a_calibration_from_a_log_gives_angles_within_eight_tenths_of_a_degree(tmp_path):
+    table, steps = (imu := instruments.Imu(np.random.default_rng(0))).log()
+    lines = [",".join(map(str, [*row, step])) for row, step in zip(table, steps, strict=True)]
+    (tmp_path / "a.csv").write_text("\n".join(["Time,AX,AY,AZ,GX,GY,GZ,Temperature,Step", *lines]))
+    printed = rows("calibrate", tmp_path / "a.csv", "-o", tmp_path / "a.yaml")
+    assert printed[3]["scale"] == pytest.approx(131 * np.linalg.norm(imu.matrices[1, 0]), rel=0.002)
+
+    def through_the_block(forces, rates, celsius):
+        graph, block = (
+            gr.top_block(),
+            bayes.sensors.inertial_corrector(tmp_path / "a.yaml", temperature=True),
+        )
+        sinks = [blocks.vector_sink_f(3), blocks.vector_sink_f(3)]
+        for port, (values, sink) in enumerate(zip((forces, rates), sinks, strict=True)):
+            graph.connect(blocks.vector_source_f(values.ravel(), False, 3), (block, port), sink)
+        graph.connect(blocks.vector_source_f([celsius] * len(rates)), (block, 2))
+        graph.run()
+        return [np.reshape(sink.data(), (-1, 3)) for sink in sinks]
+
+    assert (
+        imu.worst_errors(through_the_block).max()
+        < 0.8
+        < 3
+        < imu.worst_errors(lambda a, w, _: (a, w / 131)).min()
+    )
+
+
+VERSION_1 = """version: 1
+temperature: 20
+accelerometer_matrix: [[2, 0, 0], [0, 2, 0], [0, 0, 2]]
+accelerometer_bias: [1, 0, 0]
+accelerometer_drift: [0, 0.1, 0]
+gyroscope_matrix: [[0, 1, 0], [1, 0, 0], [0, 0, 1]]
+gyroscope_bias: [0, 0, 3]
+gyroscope_drift: [0, 0, 0]
+"""
+
+
+def test_a_version_1_file_opens_and_a_later_one_is_refused(tmp_path):
+    (path := tmp_path / "a.yaml").write_text(VERSION_1)
+    found = bayes.sensors.InertialCalibration.load(path).apply([3, 1, 0], [1, 2, 3], 30)
+    assert np.array(found) == pytest.approx(np.array([[1, 0, 0], [2, 1, 0]]))
+    path.write_text(VERSION_1.replace("version: 1", "version: 2"))
+    with pytest.raises(ValueError, match="version 2"):
+        bayes.sensors.InertialCalibration.load(path)
+
+
+@pytest.mark.parametrize(
+    ("renamed", "cause"),
+    [
+        ({"-y": "", "+z": "rest"}, r"positions -y, \+z are missing"),
+        ({"y:-180": ""}, "about y is missing"),
+        ({"-x": "+y", "+y": "-x"}, "not square"),
+        ({"x:-180": "x:-45"}, "stated angles"),
+        ({"+x": "up"}, "'up' is none of"),
+    ],
+)
+def test_too_few_or_degenerate_positions_are_refused_by_name(renamed, cause):
+    table, steps = instruments.Imu(np.random.default_rng(0)).log()
+    with pytest.raises(ValueError, match=cause):
+        bayes.sensors.calibrate_inertial(
+            table[:, 0], table[:, 1:4], table[:, 4:7], [renamed.get(each, each) for each in steps]
+        )
