@@ -13,17 +13,6 @@ from radios import soapy_settings
 
 KINDS = ("input", "file", "rtlsdr", "uhd")
 
-# grcc's own entry, called once for each variant, so that its library is loaded only once.
-COMPILE = """
-import sys
-from gnuradio import gr
-from gnuradio.grc.core.platform import Platform
-platform = Platform(name="grcc", prefs=gr.prefs(), version=gr.version())
-platform.build_library()
-for path in sys.argv[1:]:
-    assert platform.load_and_generate_flow_graph(path, path.rpartition("/")[0])[0], path
-"""
-
 # Runs a flowgraph until one block has given enough, and saves that and the source's samples.
 RUN = """
 import importlib, json, sys, time
@@ -31,6 +20,7 @@ import numpy as np
 from PyQt5 import Qt
 from gnuradio import blocks
 name, watched, is_complex, count, channels = json.loads(sys.argv[1])
+sys.path.insert(0, "..")
 application = Qt.QApplication([])
 graph = getattr(importlib.import_module(name), name)()
 sink = blocks.vector_sink_c() if is_complex else blocks.vector_sink_f()
@@ -84,12 +74,11 @@ def test_a_flowgraph_compiles_with_each_source_and_decodes_its_simulation_from_a
     for kind in KINDS:
         (tmp_path / kind).mkdir()
         source |= {"kind": kind, "path": str(tmp_path / "input" / "seen.cf32")}
-        (tmp_path / kind / "a.grc").write_text(yaml.safe_dump(document))
-    in_folder(
-        tmp_path, sys.executable, "-c", COMPILE, *(tmp_path / kind / "a.grc" for kind in KINDS)
-    )
+        document["options"]["parameters"]["id"] = f"with_{kind}"
+        (tmp_path / f"{kind}.grc").write_text(yaml.safe_dump(document))
+    in_folder(tmp_path, "grcc", "-o", ".", *(f"{kind}.grc" for kind in KINDS))
     for kind, opened in (("rtlsdr", '"rtlsdr:" + str(0)'), ("uhd", "\"uhd:\" + 'type=b200'")):
-        code = (tmp_path / kind / f"{name}.py").read_text()
+        code = (tmp_path / f"with_{kind}.py").read_text()
         compile(code, kind, "exec")
         assert opened in code
 
@@ -101,7 +90,12 @@ def test_a_flowgraph_compiles_with_each_source_and_decodes_its_simulation_from_a
                 tmp_path, np.fromfile(tmp_path / "input/seen.cf32", np.complex64)
             )
         in_folder(
-            tmp_path / kind, sys.executable, "-c", RUN, json.dumps([name, *watching]), env=settings
+            tmp_path / kind,
+            sys.executable,
+            "-c",
+            RUN,
+            json.dumps([f"with_{kind}", *watching]),
+            env=settings,
         )
         assert check(np.load(tmp_path / kind / "result.npy")), kind
 

@@ -16,6 +16,10 @@ def real_number(name: str, value: Any) -> float:
         raise ValueError(f"{name} must be a number, not {value!r}") from None
 
 
+def real_numbers(name: str, values: Any) -> list[float]:
+    return [real_number(name, value) for value in np.ravel(np.array(values, object))]
+
+
 def whole_number(name: str, value: Any) -> int:
     number = real_number(name, value)
     if not number.is_integer() or abs(number) > 2**53:

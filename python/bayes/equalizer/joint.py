@@ -10,7 +10,7 @@ from gnuradio import gr
 from numpy.typing import ArrayLike, NDArray
 
 from .. import _native
-from ..checks import given_options, real_number, vector, whole_number
+from ..checks import given_options, real_number, real_numbers, vector, whole_number
 
 MODULATIONS = {
     "bpsk": np.array([1, -1]),
@@ -29,15 +29,13 @@ def points_of(modulation: Any) -> list[complex]:
     return [complex(point) for point in vector("modulation", modulation)]
 
 
-def _numbers(name: str, values: Any) -> list[float]:
-    return [real_number(name, value) for value in np.ravel(np.array(values, object))]
-
-
 _CONVERTERS = {
     "taps": whole_number,
     "noise_variance": real_number,
-    "transitions": _numbers,
-    "preamble": lambda name, values: [whole_number(name, each) for each in _numbers(name, values)],
+    "transitions": real_numbers,
+    "preamble": lambda name, values: [
+        whole_number(name, each) for each in real_numbers(name, values)
+    ],
     "bank_only": lambda _name, value: bool(value),
     "window": whole_number,
     "false_alarm": real_number,

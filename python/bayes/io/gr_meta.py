@@ -9,6 +9,7 @@ import pmt
 
 from .formats import SampleFormat
 from .recording import Extents, Recording, nanoseconds
+from .serialized import deserialize
 
 HEAD_BYTES = 149
 _PARTS = {0: "s8", 1: "s16", 2: "s32", 5: "f32", 6: "f64"}
@@ -21,11 +22,11 @@ def is_header(head: bytes) -> bool:
 def _header(file: BinaryIO) -> dict[str, Any] | None:
     if len(head := file.read(HEAD_BYTES)) < HEAD_BYTES or not is_header(head):
         return None
-    fields: dict[str, Any] = pmt.to_python(pmt.deserialize_str(head))
+    fields: dict[str, Any] = pmt.to_python(deserialize(head)[0])
     if not HEAD_BYTES <= fields["strt"] <= 1 << 20:
         raise ValueError
     extra = file.read(fields["strt"] - HEAD_BYTES)
-    more = pmt.deserialize_str(extra) if b"rx_freq" in extra else pmt.make_dict()
+    more = deserialize(extra)[0] if b"rx_freq" in extra else pmt.make_dict()
     frequency = pmt.dict_ref(more, pmt.intern("rx_freq"), pmt.PMT_NIL)
     return fields | {"rx_freq": pmt.to_python(frequency)}
 

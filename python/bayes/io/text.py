@@ -65,12 +65,16 @@ def read_bytes(path: Path, largest: int) -> bytes:
     try:
         with path.open("rb") as file:
             size = path.stat().st_size
-            data = b"" if size > largest else file.read(size + 1 if size else largest + 1)
+            pieces = [b"" if size > largest else file.read(size)]
+            # A pipe has no size.
+            while size <= largest and (piece := file.read(1 << 20)):
+                pieces.append(piece)
+                size += len(piece)
     except OSError as error:
         raise ValueError(f"cannot read {path}: {error.strerror}") from None
-    if max(size, len(data)) > largest:
+    if size > largest:
         raise ValueError(f"{path} is larger than the limit of {largest >> 20} MiB")
-    return data
+    return b"".join(pieces)
 
 
 def read_text(path: Path, largest: int) -> str:

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..checks import number_in, vector
-from ..phase.history import usable
+from ..history import usable
 from .core import Array
 from .timeline import Timeline
 

@@ -8,8 +8,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from ..history import History, usable
 from ..io.recording import Stamp
-from ..phase.history import History, usable
 from .core import Array
 
 WEEK = 604_800 * 10**9

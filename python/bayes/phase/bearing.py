@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..checks import number_in, real_number, vector
-from .history import Array
+from ..history import Array
 from .settings import channel_count
 
 log = logging.getLogger(__name__)

@@ -15,9 +15,9 @@ from numpy.typing import ArrayLike
 
 from .. import _native
 from ..delayed_block import DelayedBlock
+from ..history import Array
 from .bearing import Antennas
 from .estimator import Estimator, Result
-from .history import Array
 from .settings import UNKNOWN_SIGMA, Settings
 
 _BATCH = 1 << 16

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from ..checks import number_in, vector, whole_number
 from ..delayed_block import DelayedBlock
-from .history import Array, History
+from ..history import Array, History
 from .settings import channel_count
 
 log = logging.getLogger(__name__)

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .history import Array, History
+from ..history import Array, History
 from .settings import Settings
 
 Result = dict[str, Any]

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from .history import Array, usable
+from ..history import Array, usable
 from .tone_search import turning
 
 PARTS = 16

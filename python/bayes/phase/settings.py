@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from ..checks import number_in, whole_number
 
 MOST_CHANNELS = 8
+_LONGEST_SEARCH = 1 << 20
 UNKNOWN_SIGMA = math.pi / math.sqrt(3)  # of an angle that may be anything
 
 
@@ -64,3 +65,10 @@ class Settings:
         """Its centre and half its width, in cycles a sample."""
         width = 1.0 if self.search_hz is None else self.search_hz / self.sample_rate
         return self.offset_hz / self.sample_rate, width
+
+    def search_sizes(self, least: float) -> list[int]:
+        """Powers of two, each about four times the one before, up to about two seconds."""
+        sizes = [1 << math.ceil(math.log2(least))]
+        while sizes[-1] < min(max(2 * self.sample_rate, 1 << 16), _LONGEST_SEARCH):
+            sizes.append(min(4 * sizes[-1], _LONGEST_SEARCH))
+        return sizes

@@ -8,15 +8,14 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from ..history import Array, History, usable
 from .carrier import Carrier
 from .differences import Differences, Span
-from .history import Array, History, usable
 from .mixer import PARTS, Mixer
 from .settings import Settings
 from .tone_search import Tone, find_tone
 
 _SPANS_A_SECOND = 100  # more cost too much in Python, and fewer follow Doppler worse
-_LONGEST_SEARCH = 1 << 20
 
 
 def _usual_span(settings: Settings) -> float:
@@ -53,10 +52,7 @@ class ToneTracker:
 
     @staticmethod
     def search_sizes(settings: Settings) -> list[int]:
-        sizes = [1 << max(math.ceil(math.log2(4 * _usual_span(settings))), 10)]
-        while sizes[-1] < min(max(2 * settings.sample_rate, 1 << 16), _LONGEST_SEARCH):
-            sizes.append(min(4 * sizes[-1], _LONGEST_SEARCH))
-        return sizes
+        return settings.search_sizes(max(4 * _usual_span(settings), 1024))
 
     @classmethod
     def search(

@@ -8,7 +8,7 @@ from functools import lru_cache
 import numpy as np
 from scipy import fft, special
 
-from .history import Array, usable
+from ..history import Array, usable
 from .settings import Settings
 
 _FALSE_ALARM = 1e-8  # for each search

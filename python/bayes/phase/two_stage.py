@@ -14,8 +14,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..checks import number_in
+from ..history import Array
 from .estimator import channels_of
-from .history import Array
 from .settings import channel_count
 
 _LONGEST = 100_000

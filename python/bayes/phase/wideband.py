@@ -13,12 +13,11 @@ import numpy as np
 from scipy import fft
 
 from ..cross_spectrum import CrossSpectra, segment_spectra, sums
-from .history import Array, History, usable
+from ..history import Array, History, usable
 from .jumps import Jumps
 from .settings import UNKNOWN_SIGMA, Settings
 
 _BINS = 256
-_LONGEST_SEARCH = 1 << 20
 _PLAIN = 40  # the SNR of a span's correlation
 
 
@@ -64,10 +63,7 @@ class WidebandTracker:
 
     @staticmethod
     def search_sizes(settings: Settings) -> list[int]:
-        sizes = [1 << max(math.ceil(math.log2(4 * settings.max_delay)), 14)]
-        while sizes[-1] < min(max(2 * settings.sample_rate, 1 << 16), _LONGEST_SEARCH):
-            sizes.append(min(4 * sizes[-1], _LONGEST_SEARCH))
-        return sizes
+        return settings.search_sizes(max(4 * settings.max_delay, 1 << 14))
 
     @classmethod
     def search(

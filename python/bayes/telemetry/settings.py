@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .. import _native
-from ..checks import given_options, real_number, whole_number
+from ..checks import given_options, real_number, real_numbers, whole_number
 from .models import PRESETS, LinearModel, to_native
 
 _PLAIN = {
@@ -24,14 +24,10 @@ LEVELS = ("noise_sigma", "process_noise", "impulse_rate", "impulse_size")
 OPTIONS = (*_PLAIN, "impulse_rate", "impulse_size", "learn")
 
 
-def _numbers(name: str, values: Any) -> list[float]:
-    return [real_number(name, value) for value in np.ravel(np.array(values, object))]
-
-
 def _set_hypotheses(settings: Any, options: dict[str, Any]) -> None:
-    rates = _numbers("impulse_rate", options.get("impulse_rate", sum(settings.impulse_rates)))
+    rates = real_numbers("impulse_rate", options.get("impulse_rate", sum(settings.impulse_rates)))
     if "impulse_size" in options:
-        settings.impulse_sizes = _numbers("impulse_size", options["impulse_size"])
+        settings.impulse_sizes = real_numbers("impulse_size", options["impulse_size"])
     count = len(settings.impulse_sizes)
     if len(rates) == 1:
         if not 0 <= rates[0] <= 0.9:

@@ -5,13 +5,13 @@ from __future__ import annotations
 import struct
 from typing import Any
 
-import pmt
 import zmq
 from gnuradio import gr
 
 from ... import _native
 from ..formats import SampleFormat
 from ..recording import Piece, Recording
+from ..serialized import deserialize
 from ..time_tags import time_of
 from .base import Live, Radio, address
 
@@ -28,8 +28,8 @@ def _split(message: bytes) -> tuple[int, list[Any], bytes]:
         parts = [struct.unpack_from("<Q", message, place)[0]]
         place += 8
         for _ in range(3):
-            parts.append(pmt.deserialize_str(message[place : place + (1 << 16)]))
-            place += len(pmt.serialize_str(parts[-1]))
+            value, place = deserialize(message, place)
+            parts.append(value)
         tags.append(gr.tag_utils.python_to_tag(parts))
     return offset, tags, message[place:]
 

@@ -61,7 +61,9 @@ def _day(date: str, order: dict[str, Any]) -> float:
     try:
         # Two defaults show whether the text has a day and a month of its own.
         defaults = datetime(2000, 1, 1), datetime(2000, 3, 2)
-        one, other = (parser.parse(date[:60], default=each, **order) for each in defaults)
+        one, other = (
+            parser.parse(date[:60], default=each, ignoretz=True, **order) for each in defaults
+        )
     except (ValueError, OverflowError):
         return math.nan
     return one.toordinal() if one == other else math.nan
