@@ -74,7 +74,9 @@ def test_only_captures_that_do_not_continue_are_gaps(tmp_path):
     graph.connect(bayes.any_source(tmp_path / "a", 1e3), sink)
     graph.run()
     assert np.array_equal(sink.data(), SAMPLES)
-    assert [at for at, _ in tags_of(sink, "rx_time")] == [1000, 2000]
+    times = [(at, seconds % 60 + fraction) for at, (seconds, fraction) in tags_of(sink, "rx_time")]
+    assert times == [(0, 0), (500, 0.5), (1000, 7), (2000, 8)]
+    assert tags_of(sink, "rx_freq") == [(2000, 2e8)]
     with pytest.raises(ValueError, match="1000 Hz"):
         bayes.any_source(tmp_path / "a", 2e3)
 

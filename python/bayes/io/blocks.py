@@ -41,9 +41,9 @@ class ArraySource(gr.sync_block):
     def _take(self, ports: int) -> Samples:
         self._held = next(self._arrays)
         if isinstance(self._held, Gap):
-            stamp = rx_time(getattr(self._held, "time", None) or time.time_ns())
+            tag = getattr(self._held, "tag", None) or (RX_TIME, rx_time(time.time_ns()))
             for port in range(ports):
-                self.add_item_tag(port, self.nitems_written(port), RX_TIME, stamp)
+                self.add_item_tag(port, self.nitems_written(port), *tag)
         return self._held
 
     def work(self, _inputs: Any, outputs: Sequence[Samples]) -> int:
@@ -64,24 +64,33 @@ class ArraySource(gr.sync_block):
         return count
 
 
-class _Moment(Gap):
-    """Says when the next sample was taken. It need not be a gap."""
+class _Tagged(Gap):
+    """Stands for a tag on the next sample. It need not be a gap."""
 
-    time = 0
+    tag: tuple[Any, Any]
 
 
 def _stamped(recording: Recording) -> Iterator[Samples]:
     """Past the last stamp the time is repeated now and then, for a listener who joins late."""
-    stamps, place, last = deque(recording.stamps), 0, recording.stamps[-1]
+    times = [(place, RX_TIME, rx_time(at)) for place, at in recording.stamps]
+    tunings = [
+        (place, pmt.intern("rx_freq"), pmt.from_double(hz)) for place, hz in recording.retunes
+    ]
+    tags, place, last = (
+        deque(sorted([*times, *tunings], key=lambda tag: tag[0])),
+        0,
+        recording.stamps[-1],
+    )
     for frames in recording.frames():
+        if len(frames) and place > last[0] and recording.rate:
+            now = last[1] + round((place - last[0]) / recording.rate * 1e9)
+            tags.appendleft((place, RX_TIME, rx_time(now)))
         while len(frames):
-            if not stamps and place > last[0] and recording.rate:
-                stamps.append((place, last[1] + round((place - last[0]) / recording.rate * 1e9)))
-            while stamps and stamps[0][0] <= place:
-                moment = _Moment((0, recording.channels))
-                moment.time = stamps.popleft()[1] or 1
-                yield moment
-            count = min(len(frames), stamps[0][0] - place) if stamps else len(frames)
+            while tags and tags[0][0] <= place:
+                marker = _Tagged((0, recording.channels))
+                marker.tag = tags.popleft()[1:]
+                yield marker
+            count = min(len(frames), tags[0][0] - place) if tags else len(frames)
             yield frames[:count]
             frames, place = frames[count:], place + count
 

@@ -99,6 +99,7 @@ class Recording:
     metadata_path: Path | None = None
     is_described: bool = True  # by a header or by metadata
     stamps: tuple[Stamp, ...] = ()
+    retunes: tuple[tuple[int, float], ...] = ()  # a sample, and the centre from there on
     is_weekly: bool = False  # the stamps are known only within a week
     recorder: Callable[[Piece], None] | None = None  # is given what is read
 

@@ -62,6 +62,10 @@ def _spans(captures: list[dict[str, Any]], frame: int, size: int) -> tuple[tuple
     return tuple((offset, min(length, size - offset)) for offset, length in spans if offset < size)
 
 
+def _start(capture: dict[str, Any]) -> int:
+    return int(_number(capture, "core:sample_start", 0) or 0)
+
+
 def _nanoseconds(capture: dict[str, Any]) -> int | None:
     """Python's own times stop at microseconds."""
     try:
@@ -77,7 +81,7 @@ def _nanoseconds(capture: dict[str, Any]) -> int | None:
 def _gaps(captures: list[dict[str, Any]], rate: float | None) -> Iterator[int]:
     """The captures that do not continue the one before, by their first samples."""
     for old, new in pairwise(captures):
-        first, start = (int(_number(each, "core:sample_start", 0) or 0) for each in (old, new))
+        first, start = (_start(each) for each in (old, new))
         indices, times = (
             (_number(each, "core:global_index") for each in (old, new)),
             map(_nanoseconds, (old, new)),
@@ -112,13 +116,26 @@ def _describe(document: Any, meta: Path, find: Callable[[Any], Extents]) -> Reco
     gaps = tuple(sorted({frame * sample for sample in _gaps(captures, rate)}))
     data = replace(whole, spans=_spans(captures, frame, size), gaps=gaps)
     center_hz = _number(captures[0], "core:frequency")
-    if len({_number(each, "core:frequency") for each in captures} - {None}) > 1:
+    tunings = [
+        (_start(each), hz)
+        for each in captures
+        if (hz := _number(each, "core:frequency")) is not None
+    ]
+    if retunes := tuple(new for old, new in pairwise(tunings) if new[1] != old[1]):
         log.warning("%s is retuned partway; its first frequency is taken as the centre", meta)
-    times = (
-        (int(_number(each, "core:sample_start", 0) or 0), _nanoseconds(each)) for each in captures
-    )
+    times = ((_start(each), _nanoseconds(each)) for each in captures)
     stamps = tuple((sample, time) for sample, time in times if time is not None)
-    return Recording(str(whole.path), data, stored, rate, center_hz, channels, meta, stamps=stamps)
+    return Recording(
+        str(whole.path),
+        data,
+        stored,
+        rate,
+        center_hz,
+        channels,
+        meta,
+        stamps=stamps,
+        retunes=retunes,
+    )
 
 
 def describe(meta: Path, text: str, find: Callable[[Any], Extents]) -> Recording:
