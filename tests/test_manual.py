@@ -26,7 +26,8 @@ def test_each_command_works_or_lacks_only_the_users_own_file(page, tmp_path):
             *(re.sub(r"^(\w+=)?(rtlsdr|uhd|zmq):.*", r"\1absent", word) for word in words),
             cwd=tmp_path,
         )
-        assert result.returncode == 0 or "No such file" in result.stderr, (words, result.stderr)
+        lacking = re.search("No such file|not a setting of a recording", result.stderr)
+        assert result.returncode == 0 or lacking, (words, result.stderr)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

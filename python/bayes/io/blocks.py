@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
+import pmt
 from gnuradio import blocks, gr
 
 from ..checks import number_in, whole_number
