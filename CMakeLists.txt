@@ -20,7 +20,8 @@ find_package(pybind11 CONFIG REQUIRED NO_SYSTEM_ENVIRONMENT_PATH NO_CMAKE_PACKAG
 find_package(Eigen3 REQUIRED NO_MODULE)
 find_package(PkgConfig REQUIRED)
 pkg_check_modules(HIGHWAY REQUIRED IMPORTED_TARGET libhwy)
-pkg_check_modules(FFTW REQUIRED IMPORTED_TARGET fftw3f)
+pkg_check_modules(FFTW REQUIRED IMPORTED_TARGET fftw3f>=3.3.9)
+find_library(FFTW_THREADS fftw3f_threads HINTS ${FFTW_LIBRARY_DIRS} REQUIRED)
 
 add_compile_options(-Wall -Wextra -Wshadow)
 add_subdirectory(lib)

@@ -57,6 +57,7 @@ target_include_directories(gnuradio-bayes
     PRIVATE .)
 target_link_libraries(gnuradio-bayes
     PUBLIC gnuradio::gnuradio-runtime
-    PRIVATE gnuradio::gnuradio-fft Volk::volk Eigen3::Eigen PkgConfig::HIGHWAY PkgConfig::FFTW)
+    PRIVATE gnuradio::gnuradio-fft Volk::volk Eigen3::Eigen PkgConfig::HIGHWAY PkgConfig::FFTW
+            ${FFTW_THREADS})
 # No result changes without traps, and loops with comparisons can then be vectorised.
 target_compile_options(gnuradio-bayes PRIVATE -fno-semantic-interposition -fno-trapping-math)

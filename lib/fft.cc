@@ -20,14 +20,22 @@ Index fast_size(double at_least) {
     return best;
 }
 
-// gr::fft times its plans, which takes seconds at these sizes, can round differently from run to
-// run, and fails without a writable home directory. Only its lock on FFTW's planner is used.
+// gr::fft times its plans, which takes seconds at these sizes, and fails without a writable home
+// directory. Only its lock on FFTW's planner is used.
 Fft::Fft(Index size, Direction direction) : input_(size), output_(size) {
     const std::scoped_lock lock(gr::fft::planner::mutex());
+    // Another block's number of threads stays set, and would make small transforms far dearer.
+    const int threads = fftwf_planner_nthreads();
+    if (threads > 1) {
+        fftwf_plan_with_nthreads(1);
+    }
     plan_ = fftwf_plan_dft_1d(static_cast<int>(size), reinterpret_cast<fftwf_complex*>(input()),
                               reinterpret_cast<fftwf_complex*>(output_.data()),
                               direction == Direction::forward ? FFTW_FORWARD : FFTW_BACKWARD,
                               FFTW_ESTIMATE);
+    if (threads > 1) {
+        fftwf_plan_with_nthreads(threads);
+    }
 }
 
 Fft::~Fft() {

@@ -3,6 +3,7 @@ import re
 import signal
 import socket
 import subprocess
+from pathlib import Path
 
 import numpy as np
 import pmt
@@ -113,6 +114,27 @@ def test_a_soapy_overflow_is_counted_passed_on_and_recorded(tmp_path):
     assert rows("phase", tmp_path / "a") == lines_of(result)
 
 
+def test_a_radio_that_fails_to_stream_ends_the_command(tmp_path):
+    settings = soapy_settings(tmp_path, SAMPLES) | {"REPLAY_BUSY": "1"}
+    words = ("soapy:driver=rtlsdr", "--rate", "1M", "--freq", "1G", "--timeout", 1)
+    result = run("phase", *words, env=settings)
+    assert result.returncode == 1
+    assert "the device is busy" in result.stderr
+    assert "did not start streaming" in result.stderr.splitlines()[-1]
+
+
+def test_a_gain_beyond_the_radios_is_refused_and_a_fraction_of_a_ppm_is_kept(tmp_path):
+    settings, words = (
+        soapy_settings(tmp_path, SAMPLES),
+        ("soapy:driver=rtlsdr", "--rate", "1M", "--freq", "1G"),
+    )
+    result = run("info", *words, "--gain", 70, env=settings)
+    assert (result.returncode, "0 to 50" in result.stderr) == (2, True)
+    run("info", *words, "--ppm", 3.25, env=settings)
+    noted = dict(line.split() for line in Path(settings["REPLAY_LOG"]).read_text().splitlines())
+    assert (float(noted["ppm"]), float(noted["frequency"])) == (3, pytest.approx(1e9 - 250, abs=1))
+
+
 def test_ctrl_c_ends_a_radio_and_keeps_the_recording(tmp_path):
     words = command("despread", "rtlsdr:0", *SIGNAL, "--timeout", 60, "--record", tmp_path / "a")
     with subprocess.Popen(
@@ -144,7 +166,8 @@ def test_a_radio_that_cannot_be_had_gets_a_clear_last_line(tmp_path, words, stat
 
 
 @pytest.mark.parametrize(
-    "name", ["uhd:", "uhd:serial=1", "uhd:type=x300", "soapy:", "soapy:driver=uhd"]
+    "name",
+    ["uhd:", "uhd:serial=1", "uhd:type=x300", "uhd:resource=RIO0", "soapy:", "soapy:driver=uhd"],
 )
 def test_a_name_that_would_be_searched_for_by_broadcast_never_reaches_a_driver(monkeypatch, name):
     for driver in ("gnuradio.uhd.usrp_source", "gnuradio.soapy.source"):

@@ -8,6 +8,7 @@ import sigmf
 import soundfile
 from gnuradio import bayes, blocks, gr
 from gnuradio.bayes.io.recording import Gap
+from gnuradio.bayes.io.sigmf_writer import Annotator, annotation
 from gnuradio.bayes.io.sources import open_source
 
 from commands import rows, run
@@ -79,6 +80,45 @@ def test_only_captures_that_do_not_continue_are_gaps(tmp_path):
     assert tags_of(sink, "rx_freq") == [(2000, 2e8)]
     with pytest.raises(ValueError, match="1000 Hz"):
         bayes.any_source(tmp_path / "a", 2e3)
+
+
+def described(folder, captures, top=(), header=b""):
+    (folder / "a.sigmf-data").write_bytes(header + SAMPLES.tobytes())
+    fields = {"core:datatype": "cf32_le", "core:sample_rate": 1e3, "core:version": "1.2.0"}
+    document = {"global": fields | dict(top), "captures": captures, "annotations": []}
+    (folder / "a.sigmf-meta").write_text(json.dumps(document))
+    return open_source(str(folder / "a"))
+
+
+def test_a_jump_of_the_radios_count_is_a_gap_with_a_time(tmp_path):
+    first = {"core:sample_start": 5000, "core:datetime": "2026-01-01T00:00:00Z"}
+    second = {"core:sample_start": 5500, "core:global_index": 1000}
+    recording = described(
+        tmp_path, [first | {"core:global_index": 0}, second], {"core:offset": 5000}
+    )
+    assert gaps_of(recording) == [500]
+    assert recording.stamps[1] == (500, recording.stamps[0][1] + 10**9)
+    Annotator(tmp_path / "b", recording).close([annotation(7, 9, {})])
+    written = json.loads((tmp_path / "b.sigmf-meta").read_text())
+    assert written["annotations"][0]["core:sample_start"] == 5007
+    assert written["global"]["core:version"] == "1.2.0"
+
+
+def test_a_retune_with_no_time_is_still_a_tag(tmp_path):
+    captures = [{"core:sample_start": at, "core:frequency": at + 1e6} for at in (0, 700)]
+    described(tmp_path, captures)
+    graph, sink = gr.top_block(), blocks.vector_sink_c()
+    graph.connect(bayes.any_source(tmp_path / "a", 1e3), sink)
+    graph.run()
+    assert tags_of(sink, "rx_freq") == [(700, 1_000_700)]
+
+
+@pytest.mark.parametrize("header", [b"", b"12345"])
+def test_a_dataset_with_other_bytes_can_be_annotated_and_opened_again(tmp_path, header):
+    captures = [{"core:sample_start": 0, "core:header_bytes": 5}] if header else []
+    recording = described(tmp_path, captures, {"core:trailing_bytes": 8}, header)
+    Annotator(tmp_path / "b", recording).close([])
+    assert np.array_equal(bayes.read(tmp_path / "b.sigmf-meta")[0], SAMPLES[:-1])
 
 
 @pytest.mark.parametrize("detached", [False, True])

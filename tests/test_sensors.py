@@ -43,6 +43,53 @@ def test_a_vehicle_that_stops_is_undecided_and_never_failed():
     assert not states[3500:].any()
 
 
+def drive():
+    """Four wheels at 10 Hz, that stop twice. Too smooth for correlation alone to judge."""
+    rng = np.random.default_rng(0)
+    speed = np.interp(np.arange(2700) % 900, [0, 100, 500, 600], [0, 50, 53, 0])[:, None]
+    return np.round(speed * [1, 1.01, 0.99, 1] + 0.1 * (speed > 0) * rng.normal(size=(2700, 4)), 2)
+
+
+@pytest.mark.parametrize("dead", [[2], [2, 3]])
+def test_wheels_that_die_on_a_smooth_drive_stay_failed_when_it_is_parked(dead):
+    values = drive()
+    values[1100:, dead] = 0
+    states = bayes.sensors.SensorMonitor(4).process(values)
+    assert (states[1500:, dead] == -1).all()
+    assert (states[1200:, :2] >= 0).all()
+    assert (states[:1100] >= 0).all()
+
+
+def test_one_wild_reading_is_soon_forgiven():
+    values = drive()
+    values[300, 1] = 655.35
+    assert (bayes.sensors.SensorMonitor(4).process(values)[320:] == 1).all()
+
+
+def test_two_that_die_together_do_not_outvote_the_last():
+    values = instruments.redundant(3000, 0.98, np.random.default_rng(0))
+    values[1500:, 1:] = 0
+    assert not bayes.sensors.SensorMonitor(3).process(values)[1600:].any()
+
+
+def test_slow_thermometers_with_coarse_steps_fail_only_when_one_sticks():
+    day = 20 + 3 * np.sin(np.linspace(0, 2 * np.pi, 20_000))[:, None] + [0, 0.3, -0.2]
+    values = np.round(16 * np.random.default_rng(0).normal(day, 0.02)) / 16
+    values[10_000:, 2] = 85
+    states = bayes.sensors.SensorMonitor(3, memory=3000).process(values)
+    assert (states[:10_000] >= 0).all()
+    assert (states[:, :2] >= 0).all()
+    assert (states[11_000:, 2] == -1).all()
+
+
+def test_the_monitor_command_counts_a_blank_column_as_a_dead_sensor(tmp_path):
+    lines = [f"{a},,{c}" for a, _, c in failing("stuck")[:1500]]
+    (tmp_path / "a.csv").write_text("\n".join(["a,b,c", *lines]))
+    line = rows("monitor", tmp_path / "a.csv")[-2]
+    assert (line["sensor"], line["state"]) == ("b", "failed")
+    assert line["failed_rows"] > 1300
+
+
 @settings(max_examples=4)
 @given(st.integers(10, 3000))
 def test_the_monitor_block_gives_the_same_for_any_chunks_and_reports_changes(chunk):
@@ -136,3 +183,35 @@ def test_too_few_or_degenerate_positions_are_refused_by_name(renamed, cause):
         bayes.sensors.calibrate_inertial(
             table[:, 0], table[:, 1:4], table[:, 4:7], [renamed.get(each, each) for each in steps]
         )
+
+
+def calibrate(table, steps):
+    return bayes.sensors.calibrate_inertial(table[:, 0], table[:, 1:4], table[:, 4:7], steps)
+
+
+def test_movement_at_the_start_of_a_rest_is_left_out():
+    table, steps = instruments.Imu(np.random.default_rng(0)).log()
+    expected = calibrate(table, steps)
+    table[:30, 1:7] += 8000
+    found = calibrate(table, steps)
+    assert found.gyroscope_bias == pytest.approx(expected.gyroscope_bias, abs=0.2)
+    assert found.accelerometer_matrix == pytest.approx(expected.accelerometer_matrix, abs=2)
+
+
+@pytest.mark.parametrize("fault", ["clipped", "gap", "disagree on where z", None])
+def test_a_spoiled_turn_gets_a_warning(fault, caplog):
+    table, steps = instruments.Imu(np.random.default_rng(0)).log()
+    if fault == "clipped":
+        table[:, 6] = table[:, 6].clip(table[:, 6].min() + 1000)
+    elif fault == "gap":
+        table, steps = np.delete(table, np.s_[-170:-130], 0), steps[:-40]
+    elif fault:
+        steps = [step.replace("z:-", "z:") for step in steps]
+    calibrate(table, steps)
+    assert fault in caplog.text if fault else not caplog.text
+
+
+def test_times_in_milliseconds_are_refused():
+    table, steps = instruments.Imu(np.random.default_rng(0)).log()
+    with pytest.raises(ValueError, match="must be in seconds"):
+        calibrate(table * [1000, *[1] * 7], steps)

@@ -187,3 +187,9 @@ def test_a_costas_pulse_has_one_coincidence_where_a_linear_one_has_nine():
 def test_a_bad_argument_is_refused_with_the_cause(call, cause):
     with pytest.raises(ValueError, match=cause):
         call()
+
+
+def test_the_default_delays_reach_an_echo_in_a_longer_input():
+    pulse = np.random.default_rng(0).normal(size=20)
+    surface, delays, _ = spectra.ambiguity(pulse, np.r_[np.zeros(100), pulse])
+    assert delays[surface.max(axis=0).argmax()] == -100

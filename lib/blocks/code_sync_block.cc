@@ -1,4 +1,4 @@
-#include "sync_feed.h"
+#include "delayed_block.h"
 
 #include <gnuradio/bayes/blocks.h>
 #include <gnuradio/io_signature.h>
@@ -26,67 +26,49 @@ pmt::pmt_t describe(const SyncEvent& event) {
     return with(status, "event", pmt::mp(name_of(event.kind)));
 }
 
-class code_sync_impl : public code_sync {
+class code_sync_impl : public code_sync, public delayed_block {
 public:
     code_sync_impl(const std::vector<Code>& codes, const SyncSettings& settings)
-        : gr::block("code_sync", floats(1), floats(2)), feed_(codes, settings) {
-        // Every chip comes out at its own index, only later, so the scheduler can copy the tags.
-        set_tag_propagation_policy(TPP_ALL_TO_ALL);
-        message_port_register_out(status_port());
+        : gr::block("code_sync", gr::io_signature::make(1, 1, sizeof(float)),
+                    gr::io_signature::make(1, 2, sizeof(float))),
+          delayed_block(1), sync_(codes, settings) {}
+
+private:
+    void reset() override { sync_.reset(); }
+    void clear_results() override { output_.clear(); }
+
+    void feed(const void* items, std::size_t first, std::size_t count) override {
+        sync_.process(static_cast<const float*>(items) + first, count, output_);
     }
 
-    bool start() override {
-        if (nitems_read(0) == 0) {
-            feed_.restart();
-            given_ = 0;
-        }
-        return true;
-    }
+    void flush() override { sync_.flush(output_); }
 
-    void forecast(int /*room*/, gr_vector_int& needed) override {
-        needed[0] = waiting() == 0 && !feed_.ended && !upstream_done(*this) ? 1 : 0;
-    }
+    /// It sees a break in the chips for itself, and reports that as a slip.
+    [[nodiscard]] bool acts_on(const gr::tag_t& /*tag*/) const override { return false; }
 
-    int general_work(int room, gr_vector_int& available, gr_vector_const_void_star& inputs,
-                     gr_vector_void_star& outputs) override {
-        if (waiting() == 0 && !feed_.ended) {
-            feed_.take(*this, static_cast<const float*>(inputs[0]), available[0]);
-            given_ = 0;
-            for (const SyncEvent& event : feed_.output.events) {
-                report(event);
+    std::size_t announce() override {
+        for (const SyncEvent& event : output_.events) {
+            const pmt::pmt_t status = describe(event);
+            publish(status);
+            if (event.kind != SyncEvent::Kind::track) {
+                put_tag(event.chip, name_of(event.kind), status);
             }
         }
-        const int count = std::min(room, waiting());
-        const float* chips = feed_.output.chips.data() + given_;
-        const float* replica = feed_.output.replica.data() + given_;
+        return output_.chips.size();
+    }
+
+    void copy_results(std::size_t first, int count, gr_vector_void_star& outputs) override {
+        const float* chips = output_.chips.data() + first;
+        const float* replica = output_.replica.data() + first;
         std::transform(chips, chips + count, replica, static_cast<float*>(outputs[0]),
                        std::multiplies<>());
         if (outputs.size() > 1) {
             std::copy_n(replica, count, static_cast<float*>(outputs[1]));
         }
-        given_ += count;
-        return feed_.ended && count == 0 ? WORK_DONE : count;
     }
 
-private:
-    [[nodiscard]] int waiting() const {
-        return static_cast<int>(feed_.output.chips.size()) - given_;
-    }
-
-    void report(const SyncEvent& event) {
-        gr::tag_t tag;
-        tag.offset = event.chip;
-        tag.key = pmt::mp(name_of(event.kind));
-        tag.value = describe(event);
-        tag.srcid = alias_pmt();
-        message_port_pub(status_port(), tag.value);
-        if (event.kind != SyncEvent::Kind::track) {
-            tag_every_output(*this, tag);
-        }
-    }
-
-    SyncFeed feed_;
-    int given_ = 0;
+    CodeSync sync_;
+    SyncOutput output_;
 };
 
 } // namespace

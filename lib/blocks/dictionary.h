@@ -9,9 +9,4 @@ inline pmt::pmt_t with(const pmt::pmt_t& dictionary, const char* key, const pmt:
     return pmt::dict_add(dictionary, pmt::mp(key), value);
 }
 
-inline pmt::pmt_t error_status(const std::exception& error) {
-    return with(with(pmt::make_dict(), "message", pmt::mp(error.what())), "event",
-                pmt::mp("error"));
-}
-
 } // namespace gr::bayes

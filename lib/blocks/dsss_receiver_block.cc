@@ -1,5 +1,4 @@
-#include "dictionary.h"
-#include "end_of_input.h"
+#include "holding_block.h"
 #include "radio_tags.h"
 
 #include <gnuradio/bayes/blocks.h>
@@ -28,18 +27,16 @@ pmt::pmt_t describe(const DsssEvent& event, const char* kind) {
     return with(status, "event", pmt::mp(kind));
 }
 
-class dsss_receiver_impl : public dsss_receiver {
+class dsss_receiver_impl : public dsss_receiver, public holding_block {
 public:
     dsss_receiver_impl(const std::vector<Code>& codes, const DsssSettings& settings)
         : gr::block("dsss_receiver", gr::io_signature::make(1, 1, sizeof(Sample)),
                     gr::io_signature::makev(1, 2, {sizeof(Sample), sizeof(float)})),
           setup_{codes, settings, std::make_unique<DsssReceiver>(codes, settings)},
           radio_(settings.sample_rate) {
-        set_tag_propagation_policy(TPP_DONT);
         // The scheduler makes the input buffer twice the decimation. A tenth of a second lets a
         // radio run on while a search takes its turn.
         set_relative_rate(1, std::llround(std::clamp(settings.sample_rate / 20, 4096.0, 2e6)));
-        message_port_register_out(status_port_);
         message_port_register_out(symbols_port_);
     }
 
@@ -49,44 +46,6 @@ public:
         requested_ = std::move(setup);
     }
 
-    bool start() override {
-        // After a stop the flowgraph has new buffers, which count from zero again.
-        if (nitems_read(0) == 0) {
-            if (setup_.receiver) {
-                setup_.receiver->reset();
-            }
-            followed_.reset();
-            waiting_tags_.clear();
-            ready_.clear();
-            ended_ = false;
-        }
-        return true;
-    }
-
-    void forecast(int /*room*/, gr_vector_int& needed) override {
-        needed[0] = ready_.empty() && !ended_ && !upstream_done(*this) ? 1 : 0;
-    }
-
-    int general_work(int room, gr_vector_int& available, gr_vector_const_void_star& inputs,
-                     gr_vector_void_star& outputs) override {
-        try {
-            if (ready_.empty() && !ended_) {
-                take(static_cast<const Sample*>(inputs[0]), available[0]);
-            }
-        } catch (const std::exception& error) {
-            complain(error);
-            ended_ = true;
-        }
-        const int count = std::min(room, static_cast<int>(ready_.size()));
-        for (int i = 0; i < count; ++i, ready_.pop_front()) {
-            static_cast<Sample*>(outputs[0])[i] = ready_.front().first;
-            if (outputs.size() > 1) {
-                static_cast<float*>(outputs[1])[i] = ready_.front().second;
-            }
-        }
-        return ended_ && count == 0 ? WORK_DONE : count;
-    }
-
 private:
     struct Setup {
         std::vector<Code> codes;
@@ -94,17 +53,26 @@ private:
         std::unique_ptr<DsssReceiver> receiver; ///< none while the tagged rate is unusable
     };
 
-    void take(const Sample* samples, int count) {
-        if (input_exhausted(*this)) {
-            ended_ = true;
-            deliver(setup_.receiver ? setup_.receiver->flush() : std::vector<DsssEvent>{});
-            return;
+    void restart() override {
+        if (setup_.receiver) {
+            setup_.receiver->reset();
         }
-        const std::uint64_t first = nitems_read(0);
+        radio_.forget();
+        followed_.reset();
+        waiting_tags_.clear();
+    }
+
+    std::size_t take(const void* items, int count, const std::vector<gr::tag_t>& tags,
+                     bool last) override {
+        symbols_.clear();
+        log_odds_.clear();
+        if (last) {
+            deliver(setup_.receiver ? setup_.receiver->flush() : std::vector<DsssEvent>{});
+            return symbols_.size();
+        }
+        const auto* samples = static_cast<const Sample*>(items);
+        const std::uint64_t first = items_read();
         adopt_request(first);
-        std::vector<gr::tag_t> tags;
-        get_tags_in_window(tags, 0, 0, count);
-        std::stable_sort(tags.begin(), tags.end(), gr::tag_t::offset_compare);
         std::uint64_t fed = first;
         for (const gr::tag_t& tag : tags) {
             feed(samples + (fed - first), tag.offset - fed);
@@ -122,7 +90,14 @@ private:
             waiting_tags_.push_back(tag);
         }
         feed(samples + (fed - first), first + count - fed);
-        consume(0, count);
+        return symbols_.size();
+    }
+
+    void copy_results(std::size_t first, int count, gr_vector_void_star& outputs) override {
+        std::copy_n(symbols_.data() + first, count, static_cast<Sample*>(outputs[0]));
+        if (outputs.size() > 1) {
+            std::copy_n(log_odds_.data() + first, count, static_cast<float*>(outputs[1]));
+        }
     }
 
     void feed(const Sample* samples, std::size_t count) {
@@ -170,15 +145,10 @@ private:
         }
     }
 
-    void complain(const std::exception& error) {
-        d_logger->error("{:s}", error.what());
-        message_port_pub(status_port_, error_status(error));
-    }
-
     void deliver(const std::vector<DsssEvent>& events) {
         for (const DsssEvent& event : events) {
             if (event.kind == DsssEvent::Kind::unlock) {
-                message_port_pub(status_port_, describe(event, "unlock"));
+                publish(describe(event, "unlock"));
                 if (followed_ == event.code) {
                     followed_.reset();
                 }
@@ -189,7 +159,7 @@ private:
                 run_begins_ = true;
             }
             if (event.kind == DsssEvent::Kind::lock) {
-                message_port_pub(status_port_, describe(event, "lock"));
+                publish(describe(event, "lock"));
                 status_due_[event.code] = 0;
                 continue;
             }
@@ -197,7 +167,7 @@ private:
             // Short codes make thousands of batches a second, which nobody wants to read.
             if (double& due = status_due_[event.code]; event.sample >= due) {
                 due = event.sample + 0.08 * radio_.sample_rate();
-                message_port_pub(status_port_, status);
+                publish(status);
             }
             message_port_pub(
                 symbols_port_,
@@ -209,30 +179,24 @@ private:
     }
 
     void stream(const DsssEvent& event) {
+        const std::uint64_t first = items_written() + symbols_.size();
         if (run_begins_) {
-            tag_next_symbol(pmt::mp("lock"), describe(event, "lock"), alias_pmt());
+            put_tag(first, "lock", describe(event, "lock"));
             run_begins_ = false;
         }
-        tag_next_symbol(pmt::mp("cn0_dbhz"), pmt::mp(event.cn0_dbhz), alias_pmt());
-        for (std::size_t i = 0; i < event.symbols.size(); ++i) {
+        put_tag(first, "cn0_dbhz", pmt::mp(event.cn0_dbhz));
+        for (std::size_t i = 0; i < event.symbols.size() && !waiting_tags_.empty(); ++i) {
             // Less a sample, so that a tag on an edge goes forward whichever way timing errs.
             const double end = event.sample + (i + 1) * event.samples_per_symbol - 1;
             for (; !waiting_tags_.empty() && waiting_tags_.front().offset < end;
                  waiting_tags_.pop_front()) {
-                const gr::tag_t& tag = waiting_tags_.front();
-                tag_next_symbol(tag.key, tag.value, tag.srcid);
+                put_tag(first + i, waiting_tags_.front());
             }
-            ready_.emplace_back(event.symbols[i], event.log_odds[i]);
         }
+        symbols_.insert(symbols_.end(), event.symbols.begin(), event.symbols.end());
+        log_odds_.insert(log_odds_.end(), event.log_odds.begin(), event.log_odds.end());
     }
 
-    void tag_next_symbol(const pmt::pmt_t& key, const pmt::pmt_t& value, const pmt::pmt_t& source) {
-        for (int port = 0; port < detail()->noutputs(); ++port) {
-            add_item_tag(port, nitems_written(port) + ready_.size(), key, value, source);
-        }
-    }
-
-    const pmt::pmt_t status_port_ = pmt::mp("status");
     const pmt::pmt_t symbols_port_ = pmt::mp("symbols");
     Setup setup_;
     std::mutex requested_mutex_;
@@ -243,8 +207,8 @@ private:
     std::map<std::string, double> status_due_; ///< the sample of each code's next report
     bool run_begins_ = false;
     std::deque<gr::tag_t> waiting_tags_;
-    std::deque<std::pair<Sample, float>> ready_; ///< symbols and their log-odds
-    bool ended_ = false;
+    std::vector<Sample> symbols_;
+    std::vector<float> log_odds_;
 };
 
 } // namespace

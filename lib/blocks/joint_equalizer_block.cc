@@ -14,7 +14,7 @@ public:
           delayed_block(settings.symbol_rate), equalizer_(settings) {}
 
 private:
-    void restart() override { equalizer_.reset(); }
+    void reset() override { equalizer_.reset(); }
 
     void clear_results() override {
         output_.symbols.clear();
@@ -48,7 +48,7 @@ private:
         return output_.symbols.size();
     }
 
-    void copy_results(int first, int count, gr_vector_void_star& outputs) override {
+    void copy_results(std::size_t first, int count, gr_vector_void_star& outputs) override {
         std::copy_n(output_.symbols.data() + first, count, static_cast<Sample*>(outputs[0]));
         for (std::size_t port = 1; port < outputs.size(); ++port) {
             const std::vector<float>& values = port == 1 ? output_.log_odds : output_.divergence;

@@ -1,4 +1,4 @@
-#include "sync_feed.h"
+#include "dictionary.h"
 
 #include <gnuradio/bayes/blocks.h>
 #include <gnuradio/io_signature.h>
@@ -12,8 +12,10 @@ namespace {
 class markov_filter_impl : public markov_filter {
 public:
     markov_filter_impl(const Code& code, const MarkovSettings& settings)
-        : gr::sync_block("markov_filter", floats(1), floats(1)), filter_(code, settings) {
-        message_port_register_out(status_port());
+        : gr::sync_block("markov_filter", gr::io_signature::make(1, 1, sizeof(float)),
+                         gr::io_signature::make(1, 1, sizeof(float))),
+          filter_(code, settings) {
+        message_port_register_out(status_port_);
     }
 
     void set_trust(double trust) override {
@@ -29,13 +31,14 @@ public:
         filter_.process(static_cast<const float*>(inputs[0]), run, static_cast<float*>(outputs[0]));
         if (run == until_report) {
             const pmt::pmt_t status = with(pmt::make_dict(), "ecn0_db", pmt::mp(filter_.ecn0_db()));
-            message_port_pub(status_port(),
+            message_port_pub(status_port_,
                              with(status, "chip", pmt::from_uint64(nitems_read(0) + run)));
         }
         return static_cast<int>(run);
     }
 
 private:
+    const pmt::pmt_t status_port_ = pmt::mp("status");
     std::mutex mutex_;
     MarkovFilter filter_;
 };

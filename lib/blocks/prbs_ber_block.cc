@@ -1,25 +1,23 @@
+#include "holding_block.h"
 #include "require.h"
-#include "sync_feed.h"
 
 #include <gnuradio/bayes/blocks.h>
 #include <gnuradio/io_signature.h>
 
 #include <algorithm>
-#include <deque>
 #include <mutex>
 
 namespace gr::bayes {
 namespace {
 
-class prbs_ber_impl : public prbs_ber {
+class prbs_ber_impl : public prbs_ber, public holding_block {
 public:
     prbs_ber_impl(const std::vector<Code>& codes, const SyncSettings& settings, bool soft,
                   std::int64_t report_bits)
-        : gr::block("prbs_ber", gr::io_signature::make(1, 1, soft ? sizeof(float) : 1), floats(2)),
-          feed_(codes, settings), soft_(soft), report_bits_(report_bits) {
+        : gr::block("prbs_ber", gr::io_signature::make(1, 1, soft ? sizeof(float) : 1),
+                    gr::io_signature::make(1, 2, sizeof(float))),
+          sync_(codes, settings), soft_(soft), report_bits_(report_bits) {
         require_range("report_bits", report_bits, 1, 1e15);
-        set_tag_propagation_policy(TPP_DONT);
-        message_port_register_out(status_port());
     }
 
     BitErrors counts() const override {
@@ -32,42 +30,33 @@ public:
         counts_ = {0, 0, 0, 0, 0, counts_.inverted, counts_.locked};
     }
 
-    bool start() override {
-        if (nitems_read(0) == 0) {
-            feed_.restart();
-            counted_ = 0;
-            reports_.clear();
-        }
-        return true;
-    }
-
-    void forecast(int /*room*/, gr_vector_int& needed) override {
-        needed[0] = reports_.empty() && !feed_.ended && !upstream_done(*this) ? 1 : 0;
-    }
-
-    int general_work(int room, gr_vector_int& available, gr_vector_const_void_star& inputs,
-                     gr_vector_void_star& outputs) override {
-        if (reports_.empty() && !feed_.ended) {
-            pass_tags(available[0]);
-            feed_.take(*this, soft_bits(inputs[0], available[0]), available[0]);
-            count();
-        }
-        const int made = std::min(room, static_cast<int>(reports_.size()));
-        for (int i = 0; i < made; ++i, reports_.pop_front()) {
-            for (std::size_t port = 0; port < outputs.size(); ++port) {
-                static_cast<float*>(outputs[port])[i] = reports_.front().at(port);
-            }
-        }
-        return feed_.ended && made == 0 ? WORK_DONE : made;
-    }
-
 private:
-    void pass_tags(int count) {
-        std::vector<gr::tag_t> tags;
-        get_tags_in_window(tags, 0, 0, count);
-        for (gr::tag_t& tag : tags) {
-            tag.offset /= report_bits_;
-            tag_every_output(*this, tag);
+    void restart() override {
+        sync_.reset();
+        counted_ = 0;
+    }
+
+    std::size_t take(const void* items, int count, const std::vector<gr::tag_t>& tags,
+                     bool last) override {
+        for (const gr::tag_t& tag : tags) {
+            put_tag(tag.offset / report_bits_, tag);
+        }
+        output_.clear();
+        reports_.clear();
+        if (last) {
+            sync_.flush(output_);
+        } else {
+            sync_.process(soft_bits(items, count), count, output_);
+        }
+        tally(last);
+        return reports_.size();
+    }
+
+    void copy_results(std::size_t first, int count, gr_vector_void_star& outputs) override {
+        for (std::size_t port = 0; port < outputs.size(); ++port) {
+            for (int i = 0; i < count; ++i) {
+                static_cast<float*>(outputs[port])[i] = reports_[first + i].at(port);
+            }
         }
     }
 
@@ -83,9 +72,9 @@ private:
         return converted_.data();
     }
 
-    void count() {
+    void tally(bool ended) {
         const std::scoped_lock lock(mutex_);
-        const SyncOutput& output = feed_.output;
+        const SyncOutput& output = output_;
         const std::int64_t first = counted_;
         const std::int64_t last = first + static_cast<std::int64_t>(output.chips.size());
         auto event = output.events.begin();
@@ -97,7 +86,7 @@ private:
             for (; event != output.events.end() && event->chip < next; ++event) {
                 counts_.add(*event);
             }
-            if (counted_ % report_bits_ == 0 || (feed_.ended && counted_ == last)) {
+            if (counted_ % report_bits_ == 0 || (ended && counted_ == last)) {
                 report();
             }
         }
@@ -121,15 +110,16 @@ private:
         status = with(status, "ber_low", pmt::mp(low));
         status = with(status, "ber", counts_.bits > 0 ? pmt::mp(ratio) : pmt::PMT_NIL);
         status = with(status, "errors", pmt::from_uint64(counts_.errors));
-        message_port_pub(status_port(), with(status, "bits", pmt::from_uint64(counts_.bits)));
+        publish(with(status, "bits", pmt::from_uint64(counts_.bits)));
     }
 
-    SyncFeed feed_;
+    CodeSync sync_;
+    SyncOutput output_;
     bool soft_;
     std::int64_t report_bits_;
     std::vector<float> converted_;
     std::int64_t counted_ = 0;
-    std::deque<std::array<float, 2>> reports_;
+    std::vector<std::array<float, 2>> reports_;
     mutable std::mutex mutex_;
     BitErrors counts_;
 };

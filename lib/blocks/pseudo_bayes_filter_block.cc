@@ -44,7 +44,7 @@ private:
         return std::clamp(settings.sample_rate / 10, learns ? 1024.0 : 65536.0, 1e9);
     }
 
-    void restart() override {
+    void reset() override {
         const std::scoped_lock lock(mutex_);
         filter_.reset();
         fed_ = 0;
@@ -98,10 +98,10 @@ private:
         return output_.p_impulse.size();
     }
 
-    void copy_results(int first, int count, gr_vector_void_star& outputs) override {
+    void copy_results(std::size_t first, int count, gr_vector_void_star& outputs) override {
         for (std::size_t port = 0; port < outputs.size(); ++port) {
-            const std::ptrdiff_t width = widths_.at(port);
-            std::copy_n(ports().at(port)->begin() + first * width, count * width,
+            const std::size_t width = widths_.at(port);
+            std::copy_n(ports().at(port)->data() + first * width, count * width,
                         static_cast<float*>(outputs[port]));
         }
     }

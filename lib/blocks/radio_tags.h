@@ -16,6 +16,12 @@ public:
     [[nodiscard]] double sample_rate() const { return sample_rate_; }
     void set_sample_rate(double sample_rate) { sample_rate_ = sample_rate; }
 
+    /// A new stream begins.
+    void forget() {
+        freq_.reset();
+        stamp_.reset();
+    }
+
     /// True if the samples from this tag on do not continue those before it.
     bool breaks_stream(const gr::tag_t& tag) {
         if (!pmt::is_symbol(tag.key)) {

@@ -1,4 +1,5 @@
 #include "end_of_input.h"
+#include "stream_counts.h"
 
 #include <gnuradio/bayes/blocks.h>
 #include <gnuradio/io_signature.h>
@@ -18,9 +19,10 @@ public:
     }
 
     bool start() override {
-        if (nitems_read(0) == 0) {
+        if (counts_.begins_anew(*this, done_)) {
             spreader_.reset();
             starved_ = true;
+            done_ = false;
         }
         return true;
     }
@@ -40,23 +42,26 @@ public:
         }
         const auto made = static_cast<int>(spreader_.pull(static_cast<Sample*>(outputs[0]), room));
         starved_ = made < room;
-        return ended && made == 0 ? WORK_DONE : made;
+        counts_.written += made;
+        done_ = ended && made == 0;
+        return done_ ? WORK_DONE : made;
     }
 
 private:
     void take(const Sample* symbols, int count) {
-        std::vector<gr::tag_t> tags;
-        get_tags_in_window(tags, 0, 0, count);
-        for (gr::tag_t& tag : tags) {
+        for (gr::tag_t& tag : counts_.tags(*this, 0, count)) {
             tag.offset = static_cast<std::uint64_t>(tag.offset * spreader_.samples_per_symbol());
-            add_item_tag(0, tag);
+            counts_.put(*this, tag);
         }
         spreader_.push(symbols, count);
         consume(0, count);
+        counts_.read += count;
     }
 
     Spreader spreader_;
+    StreamCounts counts_;
     bool starved_ = true;
+    bool done_ = false;
 };
 
 } // namespace

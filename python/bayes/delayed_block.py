@@ -27,14 +27,14 @@ class DelayedBlock(gr.basic_block):
     def __init__(self, name: str, inputs: Sequence[Any], outputs: Any) -> None:
         super().__init__(name, list(inputs), outputs)
         self.batch = 1  # items to wait for, until the input ends
-        self.outputs_used = 0
+        self.counts = _native.StreamCounts()
         self.message_port_register_out(_STATUS)
         self._ready: Sequence[NDArray[Any]] = [np.zeros(0)]
         self._ended = False
         keep(self)
 
     def begin(self) -> None:
-        """The flowgraph runs again after its input has ended."""
+        """A new stream begins. Items, and the offsets of tags, are counted from here."""
         raise NotImplementedError
 
     def take(self, inputs: Sequence[NDArray[Any]], last: bool) -> Sequence[NDArray[Any]]:
@@ -44,10 +44,21 @@ class DelayedBlock(gr.basic_block):
     def publish(self, status: dict[str, Any]) -> None:
         self.message_port_pub(_STATUS, pmt.to_pmt(status))
 
+    def tags_in(self, port: int, count: int) -> list[Any]:
+        return list(self.counts.tags(self.gateway, port, count))
+
+    def put_tag(self, item: int, key: Any, value: Any, source: Any = pmt.PMT_F) -> None:
+        """On every output."""
+        tag = gr.tag_t()
+        tag.offset, tag.key, tag.value, tag.srcid = item, key, value, source
+        self.counts.put(self.gateway, tag)
+
     def start(self) -> bool:
-        if self._ended:
-            self._ended = False
-            self.begin()
+        has_read = self.counts.read > 0 or self._ended
+        if self.counts.begins_anew(self.gateway, self._ended and not len(self._ready[0])):
+            self._ready, self._ended = [np.zeros(0)], False
+            if has_read:
+                self.begin()
         return True
 
     def forecast(self, _room: int, inputs: int) -> list[int]:
@@ -59,7 +70,6 @@ class DelayedBlock(gr.basic_block):
         ]
 
     def general_work(self, inputs: Sequence[NDArray[Any]], outputs: Sequence[NDArray[Any]]) -> int:
-        self.outputs_used = len(outputs)
         try:
             if not len(self._ready[0]) and not self._ended:
                 count = min(map(len, inputs))
@@ -68,12 +78,14 @@ class DelayedBlock(gr.basic_block):
                 )
                 self._ready = self.take([items[:count] for items in inputs], self._ended)
                 self.consume_each(count)
+                self.counts.read += count
         # An exception that leaves work() hangs the flowgraph.
         except Exception as error:
             self._ended = True
             self.publish({"event": "error", "message": repr(error)})
         count = min([len(self._ready[0]), *map(len, outputs)])
         if count:
+            self.counts.written += count
             for output, ready in zip(outputs, self._ready, strict=False):
                 output[:count] = ready[:count]
             self._ready = [ready[count:] for ready in self._ready]

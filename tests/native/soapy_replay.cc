@@ -1,5 +1,6 @@
 // A SoapySDR driver that stands in for an RTL-SDR. It plays the cf32 file named by REPLAY_FILE,
-// overflows once at sample REPLAY_OVERFLOW, and writes its settings to REPLAY_LOG.
+// overflows once at sample REPLAY_OVERFLOW, and writes its settings to REPLAY_LOG. With
+// REPLAY_BUSY=1 it fails to stream.
 #include <SoapySDR/Device.hpp>
 #include <SoapySDR/Formats.hpp>
 #include <SoapySDR/Registry.hpp>
@@ -26,6 +27,9 @@ public:
     }
     SoapySDR::Stream* setupStream(int, const std::string&, const std::vector<size_t>&,
                                   const SoapySDR::Kwargs&) override {
+        if (variable("REPLAY_BUSY", "") == "1") {
+            throw std::runtime_error("the device is busy");
+        }
         return reinterpret_cast<SoapySDR::Stream*>(this);
     }
     int activateStream(SoapySDR::Stream*, int, long long, size_t) override { return 0; }

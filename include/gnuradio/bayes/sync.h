@@ -84,6 +84,12 @@ struct SyncOutput {
     std::vector<float> chips;   ///< the input, with zeros for what is missing
     std::vector<float> replica; ///< what it would be without noise, +1 or -1; 0 with no lock
     std::vector<SyncEvent> events;
+
+    void clear() {
+        chips.clear();
+        replica.clear();
+        events.clear();
+    }
 };
 
 /// Proposes a state, confirms it by correlation, follows the code, and locks again after a loss.

@@ -1,6 +1,7 @@
 #include "bindings.h"
 #include "blocks/end_of_input.h"
 #include "blocks/radio_tags.h"
+#include "blocks/stream_counts.h"
 
 #include <gnuradio/bayes/blocks.h>
 
@@ -13,6 +14,13 @@ void bind_blocks(py::module_& module) {
     // For blocks written in Python, to which GNU Radio does not show the end of their input.
     module.def("upstream_done", &upstream_done);
     module.def("input_exhausted", &input_exhausted);
+    py::class_<StreamCounts>(module, "StreamCounts")
+        .def(py::init())
+        .def_readwrite("read", &StreamCounts::read)
+        .def_readwrite("written", &StreamCounts::written)
+        .def("begins_anew", &StreamCounts::begins_anew)
+        .def("tags", &StreamCounts::tags)
+        .def("put", &StreamCounts::put);
     py::class_<RadioTags>(module, "RadioTags")
         .def(py::init<double>())
         .def("sample_rate", &RadioTags::sample_rate)

@@ -28,10 +28,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     table = open_table(arguments.source, [*_READINGS, "time", "step"])
     check_writable(arguments.output, [arguments.source])
-    heat = [table.find("temperature")] if "temperature" in map(plain, table.names) else []
+    heat = [place for place, name in enumerate(table.names) if plain(name).startswith("temp")][:1]
     clock, step, *readings = (table.find(name) for name in ("time", "step", *_READINGS))
     table.load([clock, step, *readings, *heat])
     values = np.array([table.numbers(column) for column in (*readings, *heat)]).T
+    if heat:
+        # A thermometer is often read less often.
+        read = np.flatnonzero(np.isfinite(values[:, 6]))
+        values[:, 6] = np.interp(np.arange(len(values)), read, values[read, 6])
     known = np.isfinite(values).all(axis=1)
     times = table.seconds(clock, known)
     known &= np.isfinite(times)

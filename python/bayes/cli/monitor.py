@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import logging
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +12,8 @@ from ..io.tables.table import open_table
 from ..sensors.monitor import STATES, SensorMonitor
 from .arguments import count, number
 from .report import Report
+
+log = logging.getLogger(__name__)
 
 _OPTIONS = ("healthy", "failed", "error_rate", "memory")
 
@@ -36,18 +39,21 @@ def run(arguments: argparse.Namespace) -> None:
     table = open_table(arguments.source, [*arguments.column, *filter(None, [arguments.time])])
     clock = [table.find(arguments.time)] if arguments.time else []
     columns = [table.find(name) for name in arguments.column] or [
-        each for each in table.numeric_columns() if each not in clock
+        each
+        for each in sorted(table.numeric_columns() + table.blank_columns())
+        if each not in clock
     ]
     table.load([*columns, *clock])
-    values = np.array([table.numbers(column) for column in columns]).T
-    if not arguments.column and columns and (np.diff(values[:, 0]) > 0).all():
+    values = np.array([table.numbers(column, may_be_blank=True) for column in columns]).T
+    if not (arguments.column or clock) and columns and (np.diff(values[:, 0]) > 0).all():
         raise ValueError(
             f"column {table.names[columns[0]]!r} only ever rises: "
             "name it with --time, or the sensors with --column"
         )
     if not 3 <= len(set(columns)) == len(columns) <= 16:
         raise ValueError(
-            f"it takes 3 to 16 different sensors, and {table.name} has {table.listing()}"
+            f"it takes 3 to 16 different sensors, and was given {len(set(columns))}; "
+            f"{table.name} has {table.listing()}"
         )
     monitor = SensorMonitor(len(columns), **{name: getattr(arguments, name) for name in _OPTIONS})
     states = monitor.process(values)
@@ -56,7 +62,11 @@ def run(arguments: argparse.Namespace) -> None:
         table.texts(clock[0]) if clock else None,
     )
     layout = {"event": "<6", "row": ">9", "sensor": f"<{max(6, *map(len, names))}", "state": "<9"}
-    report = Report(arguments.json, layout | ({"time": ""} if times else {}))
+    report = Report(
+        arguments.json, layout | {"failed_rows": ">11"} | ({"time": ""} if times else {})
+    )
+    if not states.any():
+        log.warning("no two sensors moved together; a slow signal needs a longer --memory")
     changes = [
         ("change", *each)
         for each in zip(*np.nonzero(np.diff(states, axis=0, prepend=0)), strict=True)
@@ -71,4 +81,6 @@ def run(arguments: argparse.Namespace) -> None:
             "sensor": names[sensor],
             "state": STATES[states[row, sensor]],
         }
+        if event == "final":
+            line["failed_rows"] = int((states[:, sensor] < 0).sum())
         report.write(line | ({"time": times[row]} if times else {}))

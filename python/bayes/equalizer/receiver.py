@@ -8,6 +8,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import pmt
 from gnuradio import blocks, gr
 from numpy.typing import NDArray
 
@@ -19,31 +20,35 @@ from .joint import joint_equalizer, points_of
 class _SymbolSampler(DelayedBlock):
     """The front end as a block. A tag moves to the symbol nearest its sample."""
 
-    def __init__(self, make_front_end: Callable[[], Any], half_symbol: float, real: bool) -> None:
+    def __init__(
+        self, make_front_end: Callable[[], Any], half_symbol: float, real: bool, speaker: Any
+    ) -> None:
         front_end = make_front_end()
         super().__init__("symbol_sampler", [np.float32 if real else np.complex64], [np.complex64])
         self.set_tag_propagation_policy(gr.TPP_DONT)
         self._make_front_end, self._half_symbol = make_front_end, half_symbol
-        self._front_end, self._origin, self._made = front_end, 0, 0
+        self._front_end, self._speaker = front_end, speaker
         self._tags: deque[Any] = deque()
 
     def begin(self) -> None:
         self._front_end = self._make_front_end()
-        self._origin, self._made = self.nitems_read(0), self.nitems_written(0)
+        self._tags.clear()
+
+    def publish(self, status: dict[str, Any]) -> None:
+        # A block that ends tells its listeners to end, and the equalizer still has more to say.
+        self._speaker.message_port_pub(pmt.intern("status"), pmt.to_pmt(status))
 
     def take(self, inputs: Sequence[NDArray[Any]], last: bool) -> Sequence[NDArray[Any]]:
-        tags = self.get_tags_in_window(0, 0, inputs[0].size)
-        self._tags.extend(sorted(tags, key=lambda tag: tag.offset))
+        self._tags.extend(self.tags_in(0, inputs[0].size))
         symbols, times = self._front_end.process(inputs[0], last)
-        times = times + self._origin
-        total = self._made + times.size
+        made = self.counts.written
+        total = made + times.size
         while self._tags and total and (last or times.size):
             place = int(np.searchsorted(times, self._tags[0].offset - self._half_symbol))
             if place == times.size and not last:
                 break
             tag = self._tags.popleft()
-            self.add_item_tag(0, min(self._made + place, total - 1), tag.key, tag.value, tag.srcid)
-        self._made = total
+            self.put_tag(min(made + place, total - 1), tag.key, tag.value, tag.srcid)
         return [symbols]
 
 
@@ -87,7 +92,7 @@ class psk_receiver(gr.hier_block2):
                 real_number, names, (sample_rate, symbol_rate, offset_hz, rolloff)
             )
             front_end = partial(FrontEnd, rate, baud, offset, excess, len(points_of(modulation)))
-            self._first = _SymbolSampler(front_end, rate / baud / 2, real)
+            self._first = _SymbolSampler(front_end, rate / baud / 2, real, equalizer)
         elif offset_hz != 0:
             raise ValueError("offset_hz must be 0 when the input has one sample a symbol")
         else:
@@ -105,5 +110,4 @@ class psk_receiver(gr.hier_block2):
         for port, source in enumerate(sources[: len(sizes)]):
             self.connect(source, (self, port))
         self.message_port_register_hier_out("status")
-        for block in [equalizer, self._first][: 1 + sampled]:
-            self.msg_connect(block, "status", self, "status")
+        self.msg_connect(equalizer, "status", self, "status")

@@ -77,13 +77,12 @@ def _stamped(recording: Recording) -> Iterator[Samples]:
     tunings = [
         (place, pmt.intern("rx_freq"), pmt.from_double(hz)) for place, hz in recording.retunes
     ]
-    tags, place, last = (
-        deque(sorted([*times, *tunings], key=lambda tag: tag[0])),
-        0,
-        recording.stamps[-1],
-    )
+    tags, place = deque(sorted([*times, *tunings], key=lambda tag: tag[0])), 0
     for frames in recording.frames():
-        if len(frames) and place > last[0] and recording.rate:
+        # A quiet radio gives empty pieces, so that its reader can be stopped.
+        if not len(frames) and not times:
+            yield frames
+        if len(frames) and times and place > (last := recording.stamps[-1])[0] and recording.rate:
             now = last[1] + round((place - last[0]) / recording.rate * 1e9)
             tags.appendleft((place, RX_TIME, rx_time(now)))
         while len(frames):
@@ -98,7 +97,7 @@ def _stamped(recording: Recording) -> Iterator[Samples]:
 
 def _frames(recording: Recording, channels: int, repeat: bool) -> Iterator[Samples]:
     while True:
-        for frames in _stamped(recording) if recording.stamps else recording.frames():
+        for frames in _stamped(recording):
             yield frames[:, :channels] if len(frames) else frames
         if not (repeat and recording.samples):
             break

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import IO, Protocol
+from typing import IO, Any, Protocol
 
 import numpy as np
 
@@ -100,6 +100,7 @@ class Recording:
     is_described: bool = True  # by a header or by metadata
     stamps: tuple[Stamp, ...] = ()
     retunes: tuple[tuple[int, float], ...] = ()  # a sample, and the centre from there on
+    sigmf: Any = None  # the parsed description, if there is one
     is_weekly: bool = False  # the stamps are known only within a week
     recorder: Callable[[Piece], None] | None = None  # is given what is read
 

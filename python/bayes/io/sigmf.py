@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from .formats import SampleFormat
-from .recording import Extents, Recording
+from .recording import Extents, Recording, Stamp
 from .text import read_text
 
 log = logging.getLogger(__name__)
@@ -59,7 +59,9 @@ def _spans(captures: list[dict[str, Any]], frame: int, size: int) -> tuple[tuple
             spans.append((place, (start - sample) * frame))
             place, sample = place + spans[-1][1] + header, start
     spans.append((place, size - place))
-    return tuple((offset, min(length, size - offset)) for offset, length in spans if offset < size)
+    return tuple(
+        (offset, min(length, size - offset)) for offset, length in spans if offset < size and length
+    )
 
 
 def _start(capture: dict[str, Any]) -> int:
@@ -78,14 +80,37 @@ def _nanoseconds(capture: dict[str, Any]) -> int | None:
     return int(seconds) * 10**9 + int(fraction[:9].ljust(9, "0"))
 
 
+def _global_index(capture: dict[str, Any]) -> float:
+    index = _number(capture, "core:global_index")
+    return _start(capture) if index is None else index
+
+
+def _stamps(captures: list[dict[str, Any]], rate: float | None) -> Iterator[Stamp]:
+    """A capture with no time of its own has one if the radio's count of samples is known."""
+    known: tuple[float, int] | None = None
+    for capture in captures:
+        time, index = _nanoseconds(capture), _global_index(capture)
+        if time is not None:
+            known = index, time
+        elif known and rate and "core:global_index" in capture:
+            seconds = (index - known[0]) / rate
+            time = known[1] + round(seconds * 1e9) if 0 <= seconds < 1e9 else None
+        if time is not None:
+            yield _start(capture), time
+
+
+def first_index(document: dict[str, Any]) -> int:
+    """What the description calls the file's first sample. Some writers count from 0 anyway."""
+    offset = int(_number(document["global"], "core:offset", 0) or 0)
+    return offset if _start((document.get("captures") or [{}])[0]) >= offset else 0
+
+
 def _gaps(captures: list[dict[str, Any]], rate: float | None) -> Iterator[int]:
     """The captures that do not continue the one before, by their first samples."""
     for old, new in pairwise(captures):
         first, start = (_start(each) for each in (old, new))
-        indices, times = (
-            (_number(each, "core:global_index") for each in (old, new)),
-            map(_nanoseconds, (old, new)),
-        )
+        indices = _global_index(old), _number(new, "core:global_index")
+        times = map(_nanoseconds, (old, new))
         steps = [
             None if before is None or after is None else (after - before) * scale
             for (before, after), scale in ((indices, 1), (times, 1e-9 * (rate or math.nan)))
@@ -108,6 +133,8 @@ def _describe(document: Any, meta: Path, find: Callable[[Any], Extents]) -> Reco
     captures = document.get("captures") or [{}]
     if not isinstance(captures, list) or not all(isinstance(item, dict) for item in captures):
         raise ValueError('"captures" is not a list of objects')
+    if offset := first_index(document):
+        captures = [each | {"core:sample_start": _start(each) - offset} for each in captures]
     whole = find(top.get("core:dataset"))
     stored, rate = _format(top.get("core:datatype")), _number(top, "core:sample_rate", 0) or None
     channels = int(_number(top, "core:num_channels", 1) or 1)
@@ -123,8 +150,6 @@ def _describe(document: Any, meta: Path, find: Callable[[Any], Extents]) -> Reco
     ]
     if retunes := tuple(new for old, new in pairwise(tunings) if new[1] != old[1]):
         log.warning("%s is retuned partway; its first frequency is taken as the centre", meta)
-    times = ((_start(each), _nanoseconds(each)) for each in captures)
-    stamps = tuple((sample, time) for sample, time in times if time is not None)
     return Recording(
         str(whole.path),
         data,
@@ -133,7 +158,8 @@ def _describe(document: Any, meta: Path, find: Callable[[Any], Extents]) -> Reco
         center_hz,
         channels,
         meta,
-        stamps=stamps,
+        stamps=tuple(_stamps(captures, rate)),
+        sigmf=document,
         retunes=retunes,
     )
 

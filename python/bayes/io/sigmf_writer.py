@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import json
 import os
 from collections.abc import Iterable, Sequence
@@ -13,8 +14,7 @@ from typing import Any
 from .formats import SampleFormat, Samples
 from .output import check_writable, replacing
 from .recording import Extents, Piece, Recording, Stamp
-from .sigmf import LARGEST_META, META, pair
-from .text import read_text
+from .sigmf import first_index, pair
 
 Fields = dict[str, Any]
 
@@ -163,9 +163,10 @@ class Annotator:
         check_writable(self._meta, recording.paths)
         captures = [_capture(0, recording.center_hz)]
         self._document = _document(recording.format, recording.rate, recording.channels, captures)
-        if recording.metadata_path and recording.metadata_path.suffix == META:
-            old = json.loads(read_text(recording.metadata_path, LARGEST_META))
-            self._document = old | {"global": old["global"] | self._document["global"]}
+        if old := copy.deepcopy(recording.sigmf):
+            version = {"core:version": old["global"].get("core:version", "1.0.0")}
+            top = old["global"] | self._document["global"] | version
+            self._document = old | {"global": top, "captures": old.get("captures") or captures}
             self._document["global"].pop("core:dataset", None)
         self._link: tuple[Path, Path] | None = None
         top, size = self._document["global"], data.path.stat().st_size
@@ -181,10 +182,15 @@ class Annotator:
             self._document["captures"][0]["core:header_bytes"] = data.spans[0][0]
         else:
             top["core:metadata_only"] = True
+            top.pop("core:trailing_bytes", None)
+            for capture in self._document["captures"]:
+                capture.pop("core:header_bytes", None)
 
     def close(self, annotations: Sequence[Fields]) -> None:
+        key, offset = "core:sample_start", first_index(self._document)
+        moved = [each | {key: each[key] + offset} for each in annotations]
         with replacing(self._meta) as file:
-            file.write(_encoded(self._document, annotations))
+            file.write(_encoded(self._document, moved))
         if self._link:
             link, target = self._link
             link.unlink(missing_ok=True)

@@ -73,7 +73,8 @@ def read_bytes(path: Path, largest: int) -> bytes:
     except OSError as error:
         raise ValueError(f"cannot read {path}: {error.strerror}") from None
     if size > largest:
-        raise ValueError(f"{path} is larger than the limit of {largest >> 20} MiB")
+        limit = f"{largest >> 20} MiB" if largest >> 20 else f"{largest >> 10} KiB"
+        raise ValueError(f"{path} is larger than the limit of {limit}")
     return b"".join(pieces)
 
 

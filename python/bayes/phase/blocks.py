@@ -62,20 +62,17 @@ class kalman_phase(DelayedBlock):
         self.set_relative_rate(1 / _BATCH)
         self.batch = int(min(max(settings.sample_rate / 50, 1), settings.interval, _BATCH / 2))
         self._settings, self._response_s = settings, settings.response_s
-        self._reset(0, 0)
+        self.begin()
 
-    def _reset(self, origin: int, made: int) -> None:
+    def begin(self) -> None:
         settings = self._settings
         self._estimator, self._interval = Estimator(settings), settings.interval
         self._radios = [_native.RadioTags(settings.sample_rate) for _ in range(settings.channels)]
-        self._origin, self._made, self._taken = origin, made, 0
+        self._made = 0
         self._tags: deque[Any] = deque()
         self._row = [np.zeros(settings.channels) for _ in range(4)]
         self._row.append(np.zeros(settings.channels if settings.wideband else 1))
         self._start: int | None = None
-
-    def begin(self) -> None:
-        self._reset(self.nitems_read(0), self.nitems_written(0))
 
     def set_response_s(self, response_s: float | None) -> None:
         self._response_s = replace(self._settings, response_s=response_s).response_s
@@ -84,18 +81,17 @@ class kalman_phase(DelayedBlock):
         estimator, results, done = self._estimator, [], 0
         if estimator.settings.response_s != self._response_s:
             estimator.set_response(self._response_s)
-        found = (self.get_tags_in_window(port, 0, inputs[0].size) for port in range(len(inputs)))
+        found = (self.tags_in(port, inputs[0].size) for port in range(len(inputs)))
         tags = [
             (tag, radio) for each, radio in zip(found, self._radios, strict=True) for tag in each
         ]
         for tag, radio in sorted(tags, key=lambda pair: pair[0].offset):
             self._tags.append(tag)
             if radio.breaks_stream(tag):
-                place = tag.offset - self._origin - self._taken
+                place = tag.offset - self.counts.read
                 results += estimator.process([items[done:place] for items in inputs])
                 results += estimator.flush(radio.sample_rate())
                 done = place
-        self._taken += inputs[0].size
         return results + estimator.process([items[done:] for items in inputs])
 
     def take(self, inputs: Sequence[Array], last: bool) -> Sequence[Array]:
@@ -107,9 +103,9 @@ class kalman_phase(DelayedBlock):
             if result["event"] != "final":
                 rows.append(self._next_row(result))
         # The samples after the last whole interval get a result too.
-        if last and self._taken % self._interval:
-            ended = results[-1] if results and results[-1]["sample"] == self._taken else {}
-            rows.append(self._next_row(ended | {"sample": self._taken}))
+        if last and self.counts.read % self._interval:
+            ended = results[-1] if results and results[-1]["sample"] == self.counts.read else {}
+            rows.append(self._next_row(ended | {"sample": self.counts.read}))
         if not rows:
             return [np.zeros(0)]
         ports = (np.array(port, np.float32) for port in zip(*rows, strict=True))
@@ -125,16 +121,15 @@ class kalman_phase(DelayedBlock):
             sigmas, snrs = np.full_like(sigmas, UNKNOWN_SIGMA), np.full_like(snrs, _NO_SIGNAL_DB)
             amplitudes = np.zeros_like(amplitudes)
         tags = []
-        while self._tags and self._tags[0].offset - self._origin < result["sample"]:
+        while self._tags and self._tags[0].offset < result["sample"]:
             tag = self._tags.popleft()
             tags.append((tag.key, tag.value, tag.srcid))
         if result.get("start") != self._start:
             self._start = result.get("start")
             name = "unlock" if self._start is None else "lock"
             tags.append((pmt.intern(name), pmt.from_long(self._start or 0), pmt.PMT_F))
-        for port in range(self.outputs_used):
-            for parts in tags:
-                self.add_item_tag(port, self._made, *parts)
+        for parts in tags:
+            self.put_tag(self._made, *parts)
         self._made += 1
         self._row = [phases, sigmas, snrs, amplitudes, other]
         return self._row
@@ -169,9 +164,8 @@ class bearing_finder(DelayedBlock):
 
     def take(self, inputs: Sequence[Array], last: bool) -> Sequence[Array]:
         # Both inputs carry the same tags.
-        for tag in self.get_tags_in_window(0, 0, len(inputs[0])):
-            for port in range(self.outputs_used):
-                self.add_item_tag(port, tag.offset, tag.key, tag.value, tag.srcid)
+        for tag in self.tags_in(0, len(inputs[0])):
+            self.put_tag(tag.offset, tag.key, tag.value, tag.srcid)
         rows = np.zeros((len(inputs[0]), 2))
         for row, phases, sigmas in zip(rows, *inputs, strict=True):
             row[1] = np.degrees(UNKNOWN_SIGMA)

@@ -1,4 +1,4 @@
-"""Calibrates a three-axis accelerometer and gyroscope.
+"""The calibration of a three-axis accelerometer and gyroscope.
 
 Each reads matrix * truth + bias + drift * (temperature - reference). The matrix holds the scales
 and the misalignment. The truth is in g and in degrees a second, whatever the readings' units.
@@ -6,8 +6,6 @@ and the misalignment. The truth is in g and in degrees a second, whatever the re
 
 from __future__ import annotations
 
-import itertools
-import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from pathlib import Path
@@ -23,15 +21,9 @@ from ..delayed_block import keep
 from ..io.output import check_writable, replacing
 from ..io.text import read_text
 
-log = logging.getLogger(__name__)
-
 Array = NDArray[Any]
 
 _VERSION = 1
-_UP = {
-    f"{sign}{axis}": int(f"{sign}1") * np.eye(3)[n] for n, axis in enumerate("xyz") for sign in "+-"
-}
-_LEAST_WARMING = 5  # degrees
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +53,8 @@ class InertialCalibration:
         self, accelerometer: ArrayLike, gyroscope: ArrayLike, temperature: ArrayLike | None = None
     ) -> tuple[Array, Array]:
         """From rows of three readings to g and degrees a second. NaN degrees is the reference."""
+        if np.shape(temperature) not in ((), np.shape(gyroscope)[:-1]):
+            raise ValueError("temperature must be one number, or one for each sample")
         warmer = np.nan_to_num(
             np.asarray(temperature, float) - self.temperature, nan=0, posinf=0, neginf=0
         )[..., None]
@@ -106,106 +100,6 @@ class InertialCalibration:
             raise ValueError(
                 f"{path} is not a calibration: {' '.join(str(error).split())}"
             ) from None
-
-
-def _stretches(steps: Sequence[str]) -> dict[str, list[tuple[str, slice]]]:
-    """The runs of rows with one label, by whether they are rests or turns."""
-    found: dict[str, list[tuple[str, slice]]] = {"rests": [], "turns": []}
-    first = 0
-    for label, run in itertools.groupby("".join(str(step).lower().split()) for step in steps):
-        rows = slice(first, first := first + len(list(run)))
-        if label in (*_UP, "rest"):
-            found["rests"].append((label, rows))
-        elif (
-            label[:2] in ("x:", "y:", "z:")
-            and label[2:].lstrip("+-").replace(".", "", 1).isdecimal()
-        ):
-            found["turns"].append((label, rows))
-        elif label:
-            raise ValueError(
-                f"the step {label!r} is none of {', '.join(_UP)}, rest, or a turn such as x:90"
-            )
-    return found
-
-
-def _fit(rows: Array, readings: Array, warmer: Array) -> tuple[Array, Array]:
-    """The coefficients of the rows and then of the warming, and the residuals."""
-    design = np.c_[rows, warmer]
-    # Warming that goes with the positions cannot be told from them.
-    own = warmer - rows @ np.linalg.lstsq(rows, warmer, rcond=None)[0]
-    design[:, -1] *= np.ptp(own) >= _LEAST_WARMING
-    coefficients = np.linalg.lstsq(design, readings, rcond=None)[0]
-    return coefficients, readings - design @ coefficients
-
-
-def calibrate_inertial(
-    times_s: ArrayLike,
-    accelerometer: ArrayLike,
-    gyroscope: ArrayLike,
-    steps: Sequence[str],
-    temperature: ArrayLike | None = None,
-) -> InertialCalibration:
-    """From a log in which `steps` says what was done at each row.
-
-    "+x", "-x", ... "-z": at rest with that axis up; all six are needed. "rest": at rest any way up.
-    "x:90": a turn by so many degrees, right-handed about that axis; one for each axis is needed.
-    "": anything else. Drift is fitted if the rests span 5 degrees of temperature.
-    """
-    times = finite("times_s", times_s, (len(steps),), "one time for each step")
-    forces, rates = (
-        finite(name, each, (times.size, 3), "three readings for each step")
-        for name, each in (("accelerometer", accelerometer), ("gyroscope", gyroscope))
-    )
-    heat = (
-        np.zeros(times.size)
-        if temperature is None
-        else finite("temperature", temperature, times.shape, "one for each step")
-    )
-    rests, turns = _stretches(steps).values()
-    if missing := [label for label in _UP if label not in dict(rests)]:
-        raise ValueError(f"the rest positions {', '.join(missing)} are missing")
-    angles = np.array([float(label[2:]) * _UP[f"+{label[0]}"] for label, _ in turns]).reshape(-1, 3)
-    if missing := [
-        axis for axis, each in zip("xyz", angles.T, strict=True) if not (np.abs(each) >= 30).any()
-    ]:
-        raise ValueError(f"a turn of 30 degrees or more about {', '.join(missing)} is missing")
-
-    reference = float(np.mean([heat[rows].mean() for _, rows in rests]))
-    poses = [(label, rows) for label, rows in rests if label != "rest"]
-    ups = np.array([[*_UP[label], 1] for label, _ in poses])
-    means = [
-        np.array([each[rows].mean(axis=0) for _, rows in poses])
-        for each in (forces, heat - reference)
-    ]
-    accelerometer_fit, errors = _fit(ups, *means)
-    gravity = np.linalg.norm(accelerometer_fit[:3]) / 3**0.5
-    if not np.abs(errors).max() < 0.05 * gravity:
-        worst = np.linalg.norm(
-            means[0] - means[0].mean(axis=0) - gravity * ups[:, :3], axis=1
-        ).argmax()
-        raise ValueError(f"the positions are not square to each other: check {poses[worst][0]}")
-    means = [
-        np.array([each[rows].mean(axis=0) for _, rows in rests])
-        for each in (rates, heat - reference)
-    ]
-    bias, drift = _fit(np.ones((len(rests), 1)), *means)[0]
-    if temperature is not None and not accelerometer_fit[4].any():
-        log.warning(
-            "the positions span under %d degrees of temperature, so its drift is left out",
-            _LEAST_WARMING,
-        )
-
-    if any((np.diff(times[rows]) < 0).any() for _, rows in turns):
-        raise ValueError("times_s must not run backwards during a turn")
-    moving = rates - bias - drift * (heat - reference)[:, None]
-    swept = np.array(
-        [np.diff(times[rows]) @ (moving[rows][1:] + moving[rows][:-1]) / 2 for _, rows in turns]
-    )
-    matrix = np.linalg.lstsq(angles, swept, rcond=None)[0].T
-    if not np.linalg.cond(matrix) < 2:
-        raise ValueError("the turns are not about three distinct axes by the stated angles")
-    of_forces = accelerometer_fit[:3].T, accelerometer_fit[3], accelerometer_fit[4]
-    return InertialCalibration(reference, *of_forces, matrix, bias, drift)
 
 
 class inertial_corrector(gr.sync_block):

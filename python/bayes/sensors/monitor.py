@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ..checks import number_in, whole_number
 from ..delayed_block import DelayedBlock
+from .stuck import StuckSensors
 
 Array = NDArray[Any]
 
@@ -33,6 +34,13 @@ def _dependence(values: Array) -> Array:
     )
 
 
+def _without_spikes(values: Array) -> Array:
+    """One wild reading would swamp a variance for as long as it is remembered."""
+    low, high = np.percentile(np.nan_to_num(values), (2, 98), axis=0)
+    wild = np.abs(values - (low + high) / 2) > 5 * (high - low)
+    return np.where(wild & (high > low) & (wild.sum(axis=1) == 1)[:, None], np.nan, values)
+
+
 class SensorMonitor:
     """Says 1 (healthy), 0 (undecided) or -1 (failed) for each sensor at each sample.
 
@@ -42,8 +50,9 @@ class SensorMonitor:
         error_rate: the chance of each wrong verdict on a pair, at those correlations.
         memory: samples that the means and variances are taken over.
 
-    A sensor has failed if all its pairs say so while two others agree. Where nothing correlates,
-    all are undecided. A NaN repeats the value before it, so a dead sensor is a stuck one.
+    A sensor has failed if all its pairs say so while two others agree, or if it holds still while
+    they move. Where nothing correlates, all are undecided.
+    A NaN repeats the value before it, so a dead sensor is a stuck one.
     """
 
     def __init__(
@@ -72,45 +81,77 @@ class SensorMonitor:
         self._latest: Array = np.full(self.sensors, np.nan)
         self._seen, self._sums = 0, np.zeros(self._a.size)
         self._verdicts, self._states = np.zeros(self._a.size, int), np.zeros(self.sensors, np.int8)
-        self._is_ready = False
+        self._is_ready, self._stuck = False, StuckSensors(self.sensors)
+        self._witnesses: Array = np.zeros(self._a.size, bool)
+        self._correlates, self._accusable = self._witnesses, np.zeros(self.sensors, bool)
         self.tests: Array = np.zeros((self._a.size, 2), int)  # for each pair: failed, and healthy
 
     def _learn(self) -> None:
-        counts = np.maximum(np.isfinite(self._history).sum(axis=0), 1)
-        self._means = np.nansum(self._history, axis=0) / counts
-        spreads = np.sqrt(np.nansum((self._history - self._means) ** 2, axis=0) / counts)
+        history = _without_spikes(self._history)
+        counts = np.maximum(np.isfinite(history).sum(axis=0), 1)
+        self._means = np.nansum(history, axis=0) / counts
+        spreads = np.sqrt(np.nansum((history - self._means) ** 2, axis=0) / counts)
         # A stuck sensor's variance is only rounding.
         self._scales = np.where(spreads > 1e-12 * np.abs(self._means), 1 / (spreads + 1e-300), 0)
-        unit = np.nan_to_num((self._history - self._means) * self._scales)
+        unit = np.nan_to_num((history - self._means) * self._scales)
         first, second = unit[:, self._a], unit[:, self._b]
-        self._correlations = (first * second).mean(axis=0)
-        self._weights = 1 / np.maximum(_dependence(first - second), _dependence(first + second) / 4)
+        correlations = (first * second).mean(axis=0)
+        self._correlates = correlations > (self._healthy + self._failed) / 2
+        # Two sensors that only step between neighbouring readings may do so together by chance.
+        swings = spreads > self._stuck.steps
+        close = correlations > (3 * self._healthy + self._failed) / 4
+        self._witnesses = close & swings[self._a] & swings[self._b]
+        self._weights = 1 / np.array([_dependence(first + second), _dependence(first - second)])
+        # Where all pairs are near `healthy`, one that is a little worse has not failed.
+        is_plain = (self._witnesses & (correlations > (1 + self._healthy) / 2)).any()
+        is_apart = ~((correlations > self._failed) @ self._members)
+        self._accusable = swings & (is_plain | is_apart)
+        if self._witnesses.any():
+            # A good pair's difference is noise, and it is against that that a bad pair is judged.
+            as_if_good = np.maximum(self._weights[1], self._weights[1, self._witnesses].min())
+            self._weights[1] = np.where(self._correlates, self._weights[1], as_if_good)
         # The variances need some tens of independent samples before they can be trusted.
-        self._weights *= len(unit) * self._weights >= min(30, self._memory / 30)
+        trusted = len(unit) * self._weights[1] >= min(30, self._memory / 30)
+        self._weights *= trusted
+        self._verdicts *= trusted
         self._is_ready = True
+        self._judge()
 
     def _evidence(self, values: Array) -> Array:
         """Each pair's log-likelihood ratio, from its independent sum and difference."""
         unit = np.nan_to_num((values - self._means) * self._scales)
         ratio = np.zeros((len(values), self._a.size))
-        for sign in (1, -1):
+        for sign, weights in zip((1, -1), self._weights, strict=True):
             good, bad = 1 + sign * self._healthy, 1 + sign * self._failed
             squares = (unit[:, self._a] + sign * unit[:, self._b]) ** 2 / 2
-            ratio += (math.log(bad / good) + squares * (1 / bad - 1 / good)) / 2
-        return np.asarray(ratio * self._weights)
+            ratio += weights * (math.log(bad / good) + squares * (1 / bad - 1 / good)) / 2
+        return ratio
 
     def _conclude(self, ended: Array) -> None:
         self._verdicts[ended] = np.sign(self._sums[ended])
         self.tests[ended, (self._sums[ended] > 0).astype(int)] += 1
         self._sums[ended] = 0
+        self._judge()
+
+    def _judge(self) -> None:
         # A lucky verdict among sensors that see nothing must not accuse another.
-        midway = (3 * self._healthy + self._failed) / 4
-        agree = (self._verdicts > 0) & (self._correlations > (self._healthy + self._failed) / 2)
+        agree = (self._verdicts > 0) & self._correlates
         is_alone = ~((self._verdicts >= 0) @ self._members)
-        has_witnesses = (agree & (self._correlations > midway)).any()
-        self._states = np.where(agree @ self._members, 1, -1 * (is_alone & has_witnesses)).astype(
-            np.int8
-        )
+        # Two that have died together agree, but are no match for one that is alive.
+        if (~(agree @ self._members) & self._stuck.moved).any():
+            agree &= self._members @ self._stuck.moved
+        accused = is_alone & self._accusable & (agree & self._witnesses).any()
+        self._states = np.where(agree @ self._members, 1, -1 * accused).astype(np.int8)
+        self._states[self._stuck.stuck] = -1
+
+    def _end_hop(self) -> None:
+        pairs = np.zeros((self.sensors, self.sensors), bool)
+        pairs[self._a, self._b] = self._witnesses
+        self._stuck.add(self._history[-_HOP - 1 :], pairs)
+        if self._seen % (_HOP * (1 + len(self._history) // 512)) == 0:
+            self._learn()
+        else:
+            self._judge()
 
     def process(self, values: ArrayLike) -> NDArray[np.int8]:
         """From a row for each sample. The result does not depend on how the rows are cut."""
@@ -131,8 +172,8 @@ class SensorMonitor:
                 states[place] = self._states
             done, self._seen = done + len(part), self._seen + len(part)
             self._history = np.r_[self._history, part][-self._memory :]
-            if self._seen % (_HOP * (1 + len(self._history) // 512)) == 0:
-                self._learn()
+            if self._seen % _HOP == 0:
+                self._end_hop()
         return states
 
 
@@ -148,11 +189,12 @@ class sensor_monitor(DelayedBlock):
 
     def begin(self) -> None:
         self._monitor.reset()
+        self._states = np.zeros_like(self._states)
 
     def take(self, inputs: Sequence[Array], _last: bool) -> Sequence[Array]:
         states = np.r_[self._states, self._monitor.process(np.transpose(inputs))]
         for place, sensor in zip(*np.nonzero(np.diff(states, axis=0)), strict=True):
-            sample = self.nitems_read(0) + int(place)
+            sample = self.counts.read + int(place)
             self.publish(
                 {
                     "event": STATES[states[place + 1, sensor]],

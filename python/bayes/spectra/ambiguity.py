@@ -17,12 +17,8 @@ Array = NDArray[Any]
 _MOST_CELLS = 1 << 24
 
 
-def _sizes(length: int, max_delay: int | None, bins: int | None) -> tuple[int, int]:
-    reach = (
-        length - 1
-        if max_delay is None
-        else int(number_in("max_delay", whole_number("max_delay", max_delay), 0, 1e9))
-    )
+def _sizes(length: int, max_delay: int, bins: int | None) -> tuple[int, int]:
+    reach = int(number_in("max_delay", whole_number("max_delay", max_delay), 0, 1e9))
     size = (
         2 * length
         if bins is None
@@ -53,7 +49,9 @@ def ambiguity(
     second = first if y is None else vector("y", y)
     if not (first.size and np.isfinite(first).all() and np.isfinite(second).all()):
         raise ValueError("x must have samples, and those of x and y must be finite")
-    reach, size = _sizes(first.size, max_delay, bins)
+    reach, size = _sizes(
+        first.size, max(first.size, second.size) - 1 if max_delay is None else max_delay, bins
+    )
     padded = np.pad(second * 1.0, (reach, reach + first.size))[: first.size + 2 * reach].conj()
     by_delay = (
         first[:, None] * np.lib.stride_tricks.sliding_window_view(padded, 2 * reach + 1)[:, ::-1]

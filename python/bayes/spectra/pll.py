@@ -6,6 +6,7 @@ The signal is exp(j s). Time is the loop's own.
 
 from __future__ import annotations
 
+import logging
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -17,6 +18,8 @@ from numpy.typing import NDArray
 
 from ..checks import number_in
 from ..delayed_block import keep
+
+log = logging.getLogger(__name__)
 
 State = tuple[float, float, float]
 
@@ -131,6 +134,9 @@ class pll_source(gr.sync_block):
         )
         self._step, self._position, self._parameters = 1 / (rate * unit), 0.0, parameters
         self._table = self._tabulate(parameters)
+        period, phases = self._table
+        if (turn := np.abs(np.diff(phases)).max() * phases.size / period * self._step) > np.pi:
+            log.warning("the signal reaches %.4g Hz, and is aliased", turn * rate / (2 * np.pi))
         super().__init__("pll_source", None, [np.complex64])
         keep(self)
 

@@ -93,7 +93,7 @@ class impulse_blanker(DelayedBlock):
         self._made, self._impulses = 0, 0.0
 
     def begin(self) -> None:
-        self._blanker = Blanker(self._longest)
+        self._blanker, self._made, self._impulses = Blanker(self._longest), 0, 0.0
 
     def take(self, inputs: Sequence[NDArray[Any]], last: bool) -> Sequence[NDArray[Any]]:
         results = self._blanker.process(inputs[0], last)

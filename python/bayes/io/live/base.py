@@ -21,6 +21,11 @@ class Radio:
     bias_tee: bool = False
     timeout_s: float = 5.0
 
+    def uncorrected(self, driver_corrects: bool) -> float:
+        """How much faster the clock still runs. A driver is only given whole parts a million."""
+        ppm = self.ppm or 0
+        return 1 + (ppm - round(ppm) * driver_corrects) * 1e-6
+
     def refuse(self, name: str, *settings: str) -> None:
         for setting in settings:
             if (value := getattr(self, setting)) is not None and value is not False:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import queue
 import sys
+import threading
 from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
@@ -18,6 +19,7 @@ from ..recording import Piece, Recording
 from .base import Live, Radio
 from .devices import Device, open_device
 
+_LEAST_START_S = 2
 _BATCH = 1 << 13  # samples
 _QUEUE_BYTES = 1 << 28  # so that a receiver may pause to search
 
@@ -78,28 +80,45 @@ class _Queue(gr.sync_block):
 class _Capture(Live):
     def __init__(self, name: str, device: Device, channels: int, timeout_s: float) -> None:
         super().__init__(name, timeout_s)
-        self._device, self._started = device, False
+        self._device, self._started, self._running = device, False, False
         self._queue, self._graph = _Queue(channels, device.rate), gr.top_block()
         for channel in range(channels):
             self._graph.connect((device.block, channel), (self._queue, channel))
+
+    def _start(self) -> None:
+        """If a radio's block fails to start streaming, start() logs that and never returns."""
+
+        def start() -> None:
+            try:
+                self._device.arm()
+                self._graph.start()
+                outcome.put(None)
+            except RuntimeError as error:
+                outcome.put(str(error))
+
+        outcome: queue.Queue[str | None] = queue.Queue()
+        threading.Thread(target=start, daemon=True).start()
+        try:
+            failure = outcome.get(timeout=max(self.timeout_s, _LEAST_START_S))
+        except queue.Empty:
+            failure = "it did not start streaming"
+        if failure is not None:
+            raise OSError(failure)
+        self._running = True
 
     def poll(self) -> list[Piece]:
         if not self._started:
             self._started = True
             if not self.name.startswith("uhd:"):
                 self._queue.overflows = _SoapyOverflows()
-            try:
-                self._device.arm()
-                self._graph.start()
-            except RuntimeError as error:
-                raise OSError(str(error)) from None
+            self._start()
         with suppress(queue.Empty):
             return self._queue.pieces.get(timeout=0.1)
         return []
 
     def close(self) -> None:
         self._queue.closing = True
-        if self._started:
+        if self._running:
             self._graph.stop()
             self._graph.wait()
         if self._queue.overflows:

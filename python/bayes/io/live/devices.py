@@ -1,15 +1,17 @@
 """Opens and tunes radios through gr-soapy and gr-uhd.
 
-Arguments that would make a driver search the network by broadcast are refused.
+Arguments that would make UHD, or Soapy with all its drivers, search the network are refused.
 """
 
 from __future__ import annotations
 
 import ctypes
+import ctypes.util
 import re
 from dataclasses import dataclass
 from typing import Any
 
+from ...checks import number_in
 from .base import Radio, tuning
 
 SCHEMES = ("rtlsdr", "soapy", "uhd")
@@ -39,7 +41,8 @@ def _pairs(arguments: str) -> dict[str, str]:
 
 
 def _check_usrp(name: str, keys: dict[str, str]) -> None:
-    addressed = any(re.fullmatch(r"(addr|resource)\d*", key) for key in keys)
+    addressed = any(re.fullmatch(r"addr\d*", key) for key in keys)
+    addressed = addressed or (keys.get("type") == "x300" and "resource" in keys)
     if not addressed and keys.get("type") not in _USB_USRPS:
         raise ValueError(f"{name} must say where the USRP is: type=b200 for USB, or addr=ADDRESS")
 
@@ -47,7 +50,7 @@ def _check_usrp(name: str, keys: dict[str, str]) -> None:
 def _dongle_serials() -> list[str]:
     """Of the RTL-SDRs on USB, in the order of their indices."""
     try:
-        library = ctypes.CDLL("librtlsdr.so.0")
+        library = ctypes.CDLL(ctypes.util.find_library("rtlsdr") or "librtlsdr.so")
     except OSError:
         return []
     serials = []
@@ -91,17 +94,20 @@ def _open_soapy(
             f"{keys['driver']} installed? ({error})"
         ) from None
     corrects = block.has_frequency_correction(0)
-    scale = 1 if corrects else 1 + (radio.ppm or 0) * 1e-6
+    scale = radio.uncorrected(corrects)
     for channel in range(channels):
         block.set_sample_rate(channel, rate)
         if radio.antenna is not None:
             block.set_antenna(channel, radio.antenna)
         if radio.ppm is not None and corrects:
-            block.set_frequency_correction(channel, radio.ppm)
+            block.set_frequency_correction(channel, round(radio.ppm))
         block.set_frequency(channel, center_hz / scale)
         if block.has_gain_mode(channel):
             block.set_gain_mode(channel, radio.gain_db is None)
         if radio.gain_db is not None:
+            # gr-soapy would only log it, and go on with no gain set.
+            gains = block.get_gain_range(channel)
+            number_in("gain_db", radio.gain_db, gains.minimum(), gains.maximum())
             block.set_gain(channel, radio.gain_db)
     if radio.bias_tee:
         switches = [each.key for each in block.get_setting_info() if "bias" in each.key.lower()]
@@ -124,7 +130,7 @@ def _open_usrp(
     except (RuntimeError, LookupError) as error:
         cause = "no such USRP was found" if "No devices" in str(error) else str(error)
         raise OSError(f"cannot open {name}: {' '.join(cause.split())}") from None
-    scale = 1 + (radio.ppm or 0) * 1e-6
+    scale = radio.uncorrected(False)
     block.set_samp_rate(rate)
     for channel in range(channels):
         if radio.antenna is not None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import select
 import socket
 import struct
@@ -9,6 +10,8 @@ import struct
 from ..formats import SampleFormat
 from ..recording import Piece, Recording
 from .base import Live, Radio, address, tuning
+
+log = logging.getLogger(__name__)
 
 _FREQUENCY, _RATE, _MANUAL_GAIN, _GAIN, _PPM, _BIAS_TEE = 1, 2, 3, 4, 5, 14
 
@@ -19,8 +22,11 @@ def _commands(rate: float, center_hz: float, radio: Radio) -> bytes:
             raise ValueError(f"{name} must be from 0 to 4294967295 for rtl_tcp, not {value:.10g}")
     commands = [(_RATE, rate)]
     if radio.ppm is not None:
-        commands.append((_PPM, radio.ppm))
-    commands += [(_FREQUENCY, center_hz), (_MANUAL_GAIN, radio.gain_db is not None)]
+        commands.append((_PPM, round(radio.ppm)))
+    commands += [
+        (_FREQUENCY, center_hz / radio.uncorrected(True)),
+        (_MANUAL_GAIN, radio.gain_db is not None),
+    ]
     if radio.gain_db is not None:
         commands.append((_GAIN, 10 * radio.gain_db))
     if radio.bias_tee:
@@ -73,4 +79,8 @@ def open_rtl_tcp(name: str, rate: float | None, center_hz: float | None, radio: 
     rate, center_hz = tuning(name, rate, center_hz)
     radio.refuse(name, "antenna")
     client = _Client(name, _commands(rate, center_hz, radio), radio.timeout_s)
-    return Recording(name, client, SampleFormat("cu8"), float(round(rate)), center_hz)
+    # The server does not say so, and other kinds of server take other rates.
+    if not (225e3 < rate <= 300e3 or 900e3 < rate <= 3.2e6):
+        log.warning("an RTL-SDR ignores a rate outside 0.225 to 0.3 and 0.9 to 3.2 MHz")
+    rate = round(rate) * radio.uncorrected(True)
+    return Recording(name, client, SampleFormat("cu8"), rate, center_hz)

@@ -112,6 +112,16 @@ class Table:
         found = {place for row in rows for place, cell in enumerate(row) if is_number(cell)}
         return sorted(found & set(range(len(self.names))))
 
+    def blank_columns(self) -> list[int]:
+        """Those with a name, and neither numbers nor text in the first rows."""
+        cells = (cell for row in self._layout.sample for cell in enumerate(row))
+        filled = {
+            place for place, cell in cells if is_number(cell) or read_number(cell, ".") is None
+        }
+        return [
+            place for place, name in enumerate(self.names) if name.strip() and place not in filled
+        ]
+
     def load(self, columns: Sequence[int]) -> None:
         self._cells = {column: [] for column in columns}
         numbers, uneven = [], []
@@ -174,12 +184,12 @@ class Table:
             )
         return values
 
-    def numbers(self, column: int) -> Values:
+    def numbers(self, column: int, may_be_blank: bool = False) -> Values:
         """NaN where a cell is empty or holds text."""
         values, is_text = self._read(column)
         if is_text.sum() > np.isfinite(values).sum():
             raise ValueError(f"{self._where(column, int(is_text.argmax()))} is not a number")
-        if not np.isfinite(values).any():
+        if not (may_be_blank or np.isfinite(values).any()):
             raise ValueError(f"column {self.names[column]!r} of {self.name} holds no numbers")
         if is_text.any():
             where = self._where(column, int(is_text.argmax()))

@@ -1,0 +1,175 @@
+"""Fits an inertial calibration to a log of rest positions and turns."""
+
+from __future__ import annotations
+
+import itertools
+import logging
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..checks import finite
+from .inertial import Array, InertialCalibration
+
+log = logging.getLogger(__name__)
+
+_UP = {
+    f"{sign}{axis}": int(f"{sign}1") * np.eye(3)[n] for n, axis in enumerate("xyz") for sign in "+-"
+}
+_LEAST_WARMING = 5  # degrees
+_LONGEST_TURN = 300  # seconds
+
+
+def _stretches(steps: Sequence[str]) -> dict[str, list[tuple[str, slice]]]:
+    """The runs of rows with one label, by whether they are rests or turns."""
+    found: dict[str, list[tuple[str, slice]]] = {"rests": [], "turns": []}
+    first = 0
+    for label, run in itertools.groupby("".join(str(step).lower().split()) for step in steps):
+        rows = slice(first, first := first + len(list(run)))
+        if label in (*_UP, "rest"):
+            found["rests"].append((label, rows))
+        elif (
+            label[:2] in ("x:", "y:", "z:")
+            and label[2:].lstrip("+-").replace(".", "", 1).isdecimal()
+        ):
+            found["turns"].append((label, rows))
+        elif label:
+            raise ValueError(
+                f"the step {label!r} is none of {', '.join(_UP)}, rest, or a turn such as x:90"
+            )
+    return found
+
+
+def _still(label: str, rows: slice, readings: Array) -> Array:
+    """The rows of a rest, without those in which the sensor was still being moved."""
+    off = np.abs(readings[rows] - np.median(readings[rows], axis=0))
+    # The smallest step stands in for noise that is finer than the readings.
+    scatter = np.maximum(np.median(off, axis=0), np.where(off > 0, off, np.inf).min(axis=0))
+    still = (off <= 7 * scatter).all(axis=1)
+    if still.mean() < 0.5:
+        raise ValueError(f"the sensor was not at rest in step {label}, from row {rows.start}")
+    return np.asarray(rows.start + np.flatnonzero(still))
+
+
+def _swept(label: str, times: Array, rates: Array, is_noisy: Array) -> Array:
+    """The integral of a turn's rates."""
+    steps = np.diff(times)
+    if steps.size < 4:
+        raise ValueError(f"the turn {label} has {times.size} rows: label every row of a step")
+    if (steps < 0).any():
+        raise ValueError(f"times_s must not run backwards during the turn {label}")
+    if steps.sum() > _LONGEST_TURN:
+        raise ValueError(f"the turn {label} lasts {steps.sum():.0f} s: times must be in seconds")
+    if steps.max() > max(0.05 * steps.sum(), 3 * np.median(steps)):
+        log.warning("the turn %s has a gap of %.3g s, which spoils its scale", label, steps.max())
+    axis = np.ptp(rates, axis=0).argmax()
+    size = np.abs(rates[:, axis] - rates[0, axis])
+    if is_noisy[axis] and size.max() > 0 and (size == size.max()).sum() > max(4, 0.05 * size.size):
+        log.warning("the turn %s is clipped, which spoils its scale: turn more slowly", label)
+    return np.asarray(steps @ (rates[1:] + rates[:-1]) / 2)
+
+
+def _check_turns(labels: Sequence[str], angles: Array, swept: Array) -> None:
+    gains = np.linalg.norm(swept, axis=1) / np.maximum(np.linalg.norm(angles, axis=1), 1e-9)
+    usual = np.median(gains)
+    for label, gain in zip(labels, gains, strict=True):
+        if not 0.75 * usual < gain < usual / 0.75:
+            raise ValueError(
+                f"the turns are not by the stated angles: check {label}, "
+                "and that an empty step parts two turns with one label"
+            )
+
+
+def _fit(rows: Array, readings: Array, warmer: Array) -> tuple[Array, Array]:
+    """The coefficients of the rows and then of the warming, and the residuals."""
+    design = np.c_[rows, warmer]
+    # Warming that goes with the positions cannot be told from them.
+    own = warmer - rows @ np.linalg.lstsq(rows, warmer, rcond=None)[0]
+    design[:, -1] *= np.ptp(own) >= _LEAST_WARMING
+    coefficients = np.linalg.lstsq(design, readings, rcond=None)[0]
+    return coefficients, readings - design @ coefficients
+
+
+def calibrate_inertial(
+    times_s: ArrayLike,
+    accelerometer: ArrayLike,
+    gyroscope: ArrayLike,
+    steps: Sequence[str],
+    temperature: ArrayLike | None = None,
+) -> InertialCalibration:
+    """From a log in which `steps` says what was done at each row.
+
+    "+x", "-x", ... "-z": at rest with that axis up; all six are needed. "rest": at rest any way up.
+    "x:90": a turn by so many degrees, right-handed about that axis; one for each axis is needed.
+    "": anything else. Drift is fitted if the rests span 5 degrees of temperature.
+    """
+    times = finite("times_s", times_s, (len(steps),), "one time for each step")
+    forces, rates = (
+        finite(name, each, (times.size, 3), "three readings for each step")
+        for name, each in (("accelerometer", accelerometer), ("gyroscope", gyroscope))
+    )
+    heat = (
+        np.zeros(times.size)
+        if temperature is None
+        else finite("temperature", temperature, times.shape, "one for each step")
+    )
+    spans, turns = _stretches(steps).values()
+    readings = np.c_[forces, rates]
+    rests = [(label, _still(label, rows, readings)) for label, rows in spans]
+    if missing := [label for label in _UP if label not in dict(rests)]:
+        raise ValueError(f"the rest positions {', '.join(missing)} are missing")
+    angles = np.array([float(label[2:]) * _UP[f"+{label[0]}"] for label, _ in turns]).reshape(-1, 3)
+    if missing := [
+        axis for axis, each in zip("xyz", angles.T, strict=True) if not (np.abs(each) >= 30).any()
+    ]:
+        raise ValueError(f"a turn of 30 degrees or more about {', '.join(missing)} is missing")
+
+    reference = float(np.mean([heat[rows].mean() for _, rows in rests]))
+    poses = [(label, rows) for label, rows in rests if label != "rest"]
+    ups = np.array([[*_UP[label], 1] for label, _ in poses])
+    means = [
+        np.array([each[rows].mean(axis=0) for _, rows in poses])
+        for each in (forces, heat - reference)
+    ]
+    accelerometer_fit, errors = _fit(ups, *means)
+    if (gains := np.linalg.norm(accelerometer_fit[:3], axis=0)).min() < 0.1 * gains.max():
+        raise ValueError(f"the accelerometer's {'xyz'[gains.argmin()]} does not sense gravity")
+    gravity = np.linalg.norm(accelerometer_fit[:3]) / 3**0.5
+    if not np.abs(errors).max() < 0.05 * gravity:
+        worst = np.linalg.norm(
+            means[0] - means[0].mean(axis=0) - gravity * ups[:, :3], axis=1
+        ).argmax()
+        raise ValueError(f"the positions are not square to each other: check {poses[worst][0]}")
+    means = [
+        np.array([each[rows].mean(axis=0) for _, rows in rests])
+        for each in (rates, heat - reference)
+    ]
+    bias, drift = _fit(np.ones((len(rests), 1)), *means)[0]
+    if temperature is not None and not accelerometer_fit[4].any():
+        log.warning(
+            "the positions span under %d degrees of temperature, so its drift is left out",
+            _LEAST_WARMING,
+        )
+
+    is_noisy = np.ptp(rates[rests[0][1]], axis=0) > 0
+    offsets = bias + drift * (heat - reference)[:, None]
+    swept = np.array(
+        [
+            _swept(label, times[rows], rates[rows], is_noisy)
+            - np.ptp(times[rows]) * offsets[rows].mean(axis=0)
+            for label, rows in turns
+        ]
+    )
+    _check_turns([label for label, _ in turns], angles, swept)
+    matrix = np.linalg.lstsq(angles, swept, rcond=None)[0].T
+    if not np.linalg.cond(matrix) < 2:
+        raise ValueError("the turns are not about three distinct axes")
+    for axis, force, rate in zip("xyz", accelerometer_fit, matrix.T, strict=False):
+        if force @ rate < 0.9 * np.linalg.norm(force) * np.linalg.norm(rate):
+            log.warning(
+                "the two sensors disagree on where %s points: check +%s, -%s and the turn's sense",
+                *[axis] * 3,
+            )
+    of_forces = accelerometer_fit[:3].T, accelerometer_fit[3], accelerometer_fit[4]
+    return InertialCalibration(reference, *of_forces, matrix, bias, drift)
