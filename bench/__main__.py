@@ -12,20 +12,23 @@ from gnuradio import gr
 
 from . import (
     dsss_accuracy,
-    dsss_speed,
     equalizer,
     location,
     phase,
+    scaling,
+    soak,
+    speed,
     sync_accuracy,
-    sync_speed,
     telemetry,
     tools,
 )
+from .measure import ROOT
 
 BENCHMARKS = {
-    "tracking": dsss_speed.tracking,
-    "memory": dsss_speed.memory,
-    "speed": dsss_speed.speed,
+    "goals": speed.goals,
+    "speed": speed.others,
+    "scaling": scaling.scaling,
+    "soak": soak.soak,
     "bit-errors": dsss_accuracy.bit_errors,
     "detection": dsss_accuracy.detection,
     "false-alarms": dsss_accuracy.false_alarms,
@@ -35,20 +38,16 @@ BENCHMARKS = {
     "sync-lock": sync_accuracy.lock,
     "sync-noise": sync_accuracy.noise,
     "long-codes": sync_accuracy.long_codes,
-    "sync-speed": sync_speed.speed,
     "equalizer-restart": equalizer.restart,
     "equalizer-errors": equalizer.errors,
     "equalizer-recordings": equalizer.recordings,
-    "equalizer-speed": equalizer.speed,
     "telemetry-errors": telemetry.errors,
     "telemetry-logs": telemetry.logs,
-    "telemetry-speed": telemetry.speed,
     "blanker": telemetry.blanker,
     "phase-published": phase.published,
     "phase-bound": phase.bound,
     "phase-peers": phase.peers,
     "phase-recordings": phase.recordings,
-    "phase-speed": phase.speed,
     "location-recordings": location.recordings,
     "location-moving": location.moving,
     "location-uplink": location.uplink,
@@ -62,21 +61,37 @@ BENCHMARKS = {
 }
 
 
+def _write(name: str, table: str) -> None:
+    """In place of the table under its heading."""
+    page = ROOT / "docs" / "results.md"
+    pattern = rf"(^## {name}\n(?:(?![|#]).*\n)*)(?:\|.*\n)+"
+    text, found = re.subn(pattern, lambda old: old[1] + table, page.read_text(), flags=re.MULTILINE)
+    if not found:
+        raise SystemExit(f"{page} has no table under the heading {name}")
+    page.write_text(text)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(prog="tools/bench", description=__doc__)
-    parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(BENCHMARKS))
-    names = parser.parse_args().names or list(BENCHMARKS)
+    choices = ", ".join(["all", *BENCHMARKS])
+    parser.add_argument("names", nargs="*", default=["goals"], metavar="NAME", help=choices)
+    parser.add_argument("--write", action="store_true", help="also put them into that page")
+    arguments = parser.parse_args()
+    names = list(BENCHMARKS) if "all" in arguments.names else arguments.names
     if unknown := set(names) - BENCHMARKS.keys():
-        parser.error(f"unknown benchmark {unknown.pop()}; choose from {', '.join(BENCHMARKS)}")
+        parser.error(f"unknown benchmark {unknown.pop()}; choose from {choices}")
     model = re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
     processor = model[1] if model else platform.machine()
     print(f"{processor}, {os.cpu_count()} cores, GNU Radio {gr.version()}")
     for name in names:
         print(f"\n## {name}\n")
-        for number, row in enumerate(BENCHMARKS[name]()):
-            print("| " + " | ".join(row) + " |", flush=True)
-            if number == 0:
-                print("|---" * len(row) + "|")
+        table = ""
+        for row in BENCHMARKS[name]():
+            lines = f"| {' | '.join(row)} |\n" + ("" if table else "|---" * len(row) + "|\n")
+            print(lines, end="", flush=True)
+            table += lines
+        if arguments.write:
+            _write(name, table)
 
 
 main()

@@ -4,9 +4,6 @@ from __future__ import annotations
 
 import itertools
 import json
-import time
-from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,7 +12,7 @@ from gnuradio import bayes, blocks, channels, digital, gr
 from matplotlib.figure import Figure
 
 import multipath as mp
-from .measure import RECORDINGS, ROOT, Table, cpu_seconds
+from .measure import RECORDINGS, ROOT, Table
 from ax25 import frames
 from signals import noise
 
@@ -69,7 +66,7 @@ def _through(block: Any, samples: Any, tags: Any = ()) -> Any:
     return np.array(sink.data())
 
 
-def _constellation(modulation: str) -> Any:
+def constellation(modulation: str) -> Any:
     points = mp.POINTS[modulation].astype(complex).tolist()
     return digital.constellation_calcdist(points, list(range(len(points))), len(points), 1).base()
 
@@ -93,11 +90,11 @@ def _peers(samples: Any, sent: Any, modulation: str, span: int) -> list[float]:
     tag = gr.tag_utils.python_to_tag({"offset": 0, "key": pmt.intern("go"), "value": pmt.PMT_T})
     cma, dfe = [], []
     for taps, step in itertools.product((7, 15), (5e-4, 3e-3, 1.5e-2)):
-        blind = digital.adaptive_algorithm_cma(_constellation(modulation), step, 1).base()
+        blind = digital.adaptive_algorithm_cma(constellation(modulation), step, 1).base()
         cma.append(_through(digital.linear_equalizer(taps, 1, blind, True, [], ""), level))
         for delay in (0, 2, 4):
             training = np.r_[np.zeros(delay), mp.POINTS[modulation][sent[:5000]]].astype(complex)
-            lms = digital.adaptive_algorithm_lms(_constellation(modulation), step).base()
+            lms = digital.adaptive_algorithm_lms(constellation(modulation), step).base()
             block = digital.decision_feedback_equalizer(
                 taps, 6, 1, lms, True, training.tolist(), "go"
             )
@@ -173,69 +170,3 @@ def recordings() -> Table:
             )
             peer = known["frames_gr_satellites"]
             yield f"`{name[4:]}`", str(peer), str(plain), f"{sum(echoed)} of {12 * peer}"
-
-
-def _rate(samples: Any, count: int, make: Callable[[], Any]) -> float:
-    """Symbols for each CPU second of a whole flowgraph."""
-
-    def run() -> None:
-        graph, block, real = gr.top_block(), make(), np.isrealobj(samples)
-        source = (blocks.vector_source_f if real else blocks.vector_source_c)(samples, True)
-        sink = blocks.null_sink(block.output_signature().sizeof_stream_item(0))
-        graph.connect(source, blocks.head(4 if real else 8, count), block, sink)
-        graph.run()
-
-    return count / cpu_seconds(run)
-
-
-def _endurance() -> list[str]:
-    """1e8 symbols through one block; the errors among the first and the last million."""
-    random = np.random.default_rng(0)
-    symbols = random.choice([1.0, -1.0], 1_000_000)
-    clean = np.convolve(np.r_[symbols[-4:], symbols], mp.PUBLISHED, "valid")
-    samples = (clean * 1j**0.3 + 0.4 * noise(clean.size, random)).astype(np.complex64)
-    graph, block = gr.top_block(), bayes.joint_equalizer(taps=5)
-    graph.connect(blocks.vector_source_c(samples, True), blocks.head(8, 100_000_000), block)
-    kept = blocks.vector_sink_c()
-    graph.connect(block, blocks.skiphead(8, 99_000_000), kept)
-    graph.run()
-    parts = (bayes.equalize(samples, taps=5).symbols, np.array(kept.data()))
-    counts = [mp.wrong(mp.decide(part), (symbols < 0).astype(int)).sum() for part in parts]
-    return [
-        f"{counts[0]} errors in the first million, {counts[1]} in the last",
-        f"finite: {np.isfinite(parts[1]).all()}",
-    ]
-
-
-def speed() -> Table:
-    random = np.random.default_rng(0)
-    real = mp.send(mp.PUBLISHED, 100_000, 15, random)[1]
-    samples, white = real.astype(complex), noise(1_000_000, random)
-
-    def cma() -> Any:
-        blind = digital.adaptive_algorithm_cma(_constellation("bpsk"), 1e-3, 1).base()
-        return digital.linear_equalizer(11, 1, blind, True, [], "")
-
-    ours = _rate(samples, 30_000_000, partial(bayes.joint_equalizer, taps=5))
-    rates = {
-        "`joint_equalizer`, BPSK, 5 taps": ours,
-        "`viterbi_combined_fb`, channel known": _rate(
-            real, 10_000_000, partial(mp.viterbi_block, mp.PUBLISHED, "bpsk", 1000, True)
-        ),
-        "`linear_equalizer`, CMA, 11 taps": _rate(samples, 5_000_000, cma),
-        "`joint_equalizer` on noise alone": _rate(
-            white, 1_000_000, partial(bayes.joint_equalizer, taps=5)
-        ),
-        "`joint_equalizer`, `bank_only`": _rate(
-            samples, 500_000, partial(bayes.joint_equalizer, taps=5, bank_only=True)
-        ),
-    }
-    waveform = mp.waveform([1, 0.5], 100_000, 15, random, "bpsk")[1]
-    bayes.psk_receiver(5, 1)  # loads scipy
-    start = time.process_time()
-    count = mp.receive_psk(waveform, 5, 1).size
-    rates["`psk_receiver`, BPSK, 5 samples a symbol"] = count / (time.process_time() - start)
-    yield "Block", "M symbols a CPU second", "First row over this"
-    for name, rate in rates.items():
-        yield name, f"{rate / 1e6:.2f}", f"{ours / rate:.1f} x"
-    yield "1e8 symbols through one block", *_endurance()

@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import numpy as np
 from gnuradio import analog, bayes, blocks, gr
 
 import tones
-from .measure import RECORDINGS, Table, cpu_seconds
+from .measure import RECORDINGS, Table
 
 _PUBLISHED = {0.01: (0.12, 3.48e-5), 0.05: (0.82, 2.15e-4), 0.1: (3.37, 4.27e-4)}
 
@@ -53,7 +51,7 @@ def bound() -> Table:
         yield f"{snr_db} dB", *(f"{ratio:.2f} ({honesty:.2f})" for ratio, honesty in results)
 
 
-def _product(graph: Any, inputs: list[Any], window: int) -> Any:
+def product(graph: Any, inputs: list[Any], window: int) -> Any:
     """The conjugate product with a moving average."""
     product, angle = blocks.multiply_conjugate_cc(), blocks.complex_to_arg()
     graph.connect(inputs[1], (product, 0))
@@ -77,7 +75,7 @@ def _loops(graph: Any, inputs: list[Any], window: int) -> Any:
         graph.connect(source, mixer, average)
         graph.connect(reference, (mixer, 1))
         lowered.append(average)
-    return _product(graph, lowered, 1)
+    return product(graph, lowered, 1)
 
 
 def _ours(graph: Any, inputs: list[Any], window: int, rate: float = tones.RATE) -> Any:
@@ -93,7 +91,7 @@ def peers() -> Table:
     for snr_db, dc, drift in ((10, 0, 0), (-10, 0, 0), (-20, 0, 0), (0, 3, 0), (0, 0, -1)):
         samples = tones.tone(200 * window, snr_db, rng, drift=drift) + dc
         cells = []
-        for build in (_ours, _product, _loops):
+        for build in (_ours, product, _loops):
             graph, width = gr.top_block(), 2 if build is _ours else 1
             sink = blocks.vector_sink_f(width)
             graph.connect(
@@ -117,52 +115,3 @@ def recordings() -> Table:
             str(sum(result["event"] == "final" for result in results)),
             *(f"{results[-1][key]:.4f} Hz" for key in ("freq_hz", "freq_sigma_hz")),
         )
-
-
-def _cores(build: Callable[[Any, list[Any]], list[Any]], samples: Any, seconds: float) -> float:
-    rows = [row.tolist() for row in samples]
-
-    def run() -> None:
-        graph, heads = gr.top_block(), [blocks.head(8, int(2.4e6 * seconds)) for _ in rows]
-        for row, head in zip(rows, heads, strict=True):
-            graph.connect(blocks.vector_source_c(row, True), head)
-        for end in build(graph, heads):
-            graph.connect(end, blocks.null_sink(end.output_signature().sizeof_stream_item(0)))
-        graph.run()
-
-    return cpu_seconds(run) / seconds
-
-
-def speed() -> Table:
-    yield "At 2.4 MS/s", "Cores", "The stock chain's", "Ratio"
-    rng = np.random.default_rng(0)
-
-    def ours(graph: Any, inputs: list[Any], **options: Any) -> list[Any]:
-        block = bayes.kalman_phase(2.4e6, len(inputs), **options)
-        for port, source in enumerate(inputs):
-            graph.connect(source, (block, port))
-        return [block]
-
-    def stock(graph: Any, inputs: list[Any]) -> list[Any]:
-        return [_product(graph, [inputs[0], source], 1000) for source in inputs[1:]]
-
-    # Noise that repeats is a comb of lines, which must be too fine for the search to see.
-    size = 1 << 21
-    cases = [
-        ("2 channels", ours, tones.tone(size, 0, rng, 2, 1 / 8, rate=1)),
-        ("5 channels", ours, tones.tone(size, 0, rng, 5, 1 / 8, rate=1)),
-        ("5 channels of noise alone", ours, tones.tone(size, -300, rng, 5)),
-        (
-            "5 channels of noise alone, wideband",
-            partial(ours, wideband=True),
-            tones.tone(size, -300, rng, 5),
-        ),
-        (
-            "5 channels, wideband",
-            partial(ours, wideband=True),
-            tones.noise_source(size, 0, [1.5] * 4, rng),
-        ),
-    ]
-    for name, build, samples in cases:
-        mine, theirs = (_cores(each, samples, 20) for each in (build, stock))  # type: ignore[arg-type]
-        yield name, f"{mine:.2f}", f"{theirs:.2f}", f"{mine / theirs:.2f}"

@@ -10,7 +10,7 @@ import numpy as np
 from gnuradio import bayes, blocks, gr
 
 import impulses as im
-from .measure import RECORDINGS, Table, cpu_seconds
+from .measure import RECORDINGS, Table
 from signals import Link, loss_db
 
 
@@ -76,38 +76,6 @@ def logs() -> Table:
                 )
 
 
-def _rate_of(block: Any, items: Any, count: int) -> float:
-    width = items[0].size
-    size = width * (8 if np.iscomplexobj(items) else 4)
-    make = blocks.vector_source_c if np.iscomplexobj(items) else blocks.vector_source_f
-
-    def run() -> None:
-        graph, source = gr.top_block(), make(items.ravel().tolist(), True, width)
-        graph.connect(source, blocks.head(size, count), block(), blocks.null_sink(size))
-        graph.run()
-
-    return count / cpu_seconds(run)
-
-
-def speed() -> Table:
-    yield "Filter", "M samples a CPU second", "FilterPy's Kalman filter", "Ratio"
-    fixed = {"impulse_rate": 0.05, "impulse_size": 8}
-    cases: list[tuple[str, int, Any]] = [
-        ("4 states, 1 measurement, 2 hypotheses", 1, fixed),
-        ("4 states, 2 measurements, 2 hypotheses", 2, fixed),
-        ("4 states, 1 measurement, 3 hypotheses, all learned", 1, {"learn": True}),
-    ]
-    for name, measurements, options in cases:
-        model = im.plane(measurements)
-        values = im.observe(model, 20_000, np.random.default_rng(0), 0.05, 8)[1]
-        block = partial(bayes.pseudo_bayes_filter, model, **options)
-        kalman = partial(im.peer(model).batch_filter, values[:3000])
-        # In turns, because the machine's speed wanders.
-        turns = [(_rate_of(block, values, 3_000_000), 3000 / cpu_seconds(kalman)) for _ in range(5)]
-        ours, theirs = np.median(turns, axis=0)
-        yield name, f"{ours / 1e6:.1f}", f"{theirs / 1e6:.3f}", f"{ours / theirs:.0f} x"
-
-
 def blanker() -> Table:
     yield "Link", "Symbols received", "Bit errors", "Loss against theory"
     totals: dict[str, Any] = {}
@@ -123,5 +91,3 @@ def blanker() -> Table:
         ratio = (wrong + (200_000 - received) / 2) / 200_000
         loss = f"{loss_db(ratio, 6):.2f} dB" if received else "no lock"
         yield name, str(received), f"{ratio:.1e}", loss
-    rate = _rate_of(bayes.impulse_blanker, struck[:50_000], 50_000_000)
-    yield "`impulse_blanker`", "", "", f"{rate / 1e6:.0f} M samples a CPU second"

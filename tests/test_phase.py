@@ -91,6 +91,18 @@ def test_it_follows_a_satellites_pass(snr_db):
     assert is_right(results[-1])
 
 
+@pytest.mark.parametrize("drift", [0, -205])
+def test_at_a_radios_rate_it_follows_doppler_beside_dc_and_notices_a_jump(drift):
+    samples = tone(4_800_000, -20, np.random.default_rng(0), drift=drift, rate=2.4e6) + 3
+    samples[1, 3_612_345:] = (samples[1, 3_612_345:] - 3) * np.exp(1j) + 3
+    results = bayes.measure_phase(samples, 2.4e6)
+    before, last = next(each for each in results if each["sample"] == 3_600_000), results[-1]
+    assert before["freq_hz"] == pytest.approx(5321.7 + 1.5 * drift, abs=0.5)
+    assert is_right(before)
+    assert last["start"] == pytest.approx(3_612_345, abs=72_000)
+    assert last["phase_rad"][0] == pytest.approx(PHASES[1] + 1, abs=4 * last["sigma_rad"][0])
+
+
 @pytest.mark.parametrize(("snr_db", "jump"), [(-15, 1), (-15, np.pi), (10, 0.05), (30, 2)])
 def test_a_jump_with_no_tag_starts_a_new_stretch(snr_db, jump):
     samples = tone(200_000, snr_db, np.random.default_rng(0))

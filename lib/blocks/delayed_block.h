@@ -21,6 +21,8 @@ protected:
         // With the usual small buffer, waking the next block costs as much as a part of the work.
         // set_min_output_buffer() would print a line.
         d_min_output_buffer.assign(4, buffer_items);
+        // The scheduler makes the input buffer twice the decimation.
+        set_relative_rate(1, buffer_items / 2);
     }
 
     virtual void reset() = 0;

@@ -1,4 +1,5 @@
 #include "dictionary.h"
+#include "stream_counts.h"
 
 #include <gnuradio/bayes/blocks.h>
 #include <gnuradio/io_signature.h>
@@ -23,16 +24,24 @@ public:
         filter_.set_trust(trust);
     }
 
+    bool start() override {
+        const std::scoped_lock lock(mutex_);
+        if (counts_.begins_anew(*this, false)) {
+            filter_.reset();
+        }
+        return true;
+    }
+
     int work(int count, gr_vector_const_void_star& inputs, gr_vector_void_star& outputs) override {
         constexpr std::uint64_t chips_per_report = 65536;
-        const std::uint64_t until_report = chips_per_report - nitems_read(0) % chips_per_report;
+        const std::uint64_t until_report = chips_per_report - counts_.read % chips_per_report;
         const std::uint64_t run = std::min<std::uint64_t>(count, until_report);
         const std::scoped_lock lock(mutex_);
         filter_.process(static_cast<const float*>(inputs[0]), run, static_cast<float*>(outputs[0]));
+        counts_.read += run;
         if (run == until_report) {
             const pmt::pmt_t status = with(pmt::make_dict(), "ecn0_db", pmt::mp(filter_.ecn0_db()));
-            message_port_pub(status_port_,
-                             with(status, "chip", pmt::from_uint64(nitems_read(0) + run)));
+            message_port_pub(status_port_, with(status, "chip", pmt::from_uint64(counts_.read)));
         }
         return static_cast<int>(run);
     }
@@ -41,6 +50,7 @@ private:
     const pmt::pmt_t status_port_ = pmt::mp("status");
     std::mutex mutex_;
     MarkovFilter filter_;
+    StreamCounts counts_;
 };
 
 } // namespace

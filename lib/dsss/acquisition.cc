@@ -2,6 +2,7 @@
 #include "front_end.h"
 #include "require.h"
 #include "search.h"
+#include "search_team.h"
 
 namespace gr::bayes {
 
@@ -11,6 +12,7 @@ struct Acquisition::Parts : FrontEnd {
     using FrontEnd::FrontEnd;
 
     Search search{plan};
+    SearchTeam team;
 
     [[nodiscard]] Detection detection(const Replica& replica, const Peak& peak) const {
         const Fit fit = fit_signal(plan, replica, history, peak.trajectory, 0, 0, history.end());
@@ -43,21 +45,25 @@ std::vector<Detection> Acquisition::process(const Sample* samples, std::size_t c
     parts.conditioner.deliver(parts.history, true);
     parts.search.load(parts.history, 0, parts.history.end());
 
-    std::vector<Detection> found;
-    const Replica* highest = &parts.replicas.front();
-    double highest_ratio = 0;
-    for (const Replica& replica : parts.replicas) {
-        const Peak peak = parts.search.run(replica, nullptr);
+    const std::size_t codes = parts.replicas.size();
+    std::vector<std::optional<Detection>> detections(codes);
+    std::vector<double> ratios(codes);
+    parts.team.for_each(parts.search, codes, [&](Searcher& searcher, std::size_t code) {
+        const Peak peak = searcher.run(parts.replicas[code]);
+        ratios[code] = peak.power / peak.threshold;
         if (peak.found()) {
-            found.push_back(parts.detection(replica, peak));
+            detections[code] = parts.detection(parts.replicas[code], peak);
         }
-        if (peak.power / peak.threshold > highest_ratio) {
-            highest_ratio = peak.power / peak.threshold;
-            highest = &replica;
-        }
-    }
+    });
     if (best != nullptr) {
-        parts.search.run(*highest, best);
+        const auto highest = std::max_element(ratios.begin(), ratios.end()) - ratios.begin();
+        parts.search.run(parts.replicas[highest], best);
+    }
+    std::vector<Detection> found;
+    for (const std::optional<Detection>& detection : detections) {
+        if (detection) {
+            found.push_back(*detection);
+        }
     }
     return found;
 }

@@ -15,7 +15,7 @@ public:
 
     /// Takes samples up to the end of the present block, and says how many that was.
     std::size_t take(const Sample* samples, std::size_t count);
-    [[nodiscard]] bool full() const { return block_.size() == block_size_; }
+    [[nodiscard]] bool full() const { return filled_ == block_.size(); }
     /// Appends what was taken. The filter holds a few samples back unless this is the `last`.
     void deliver(History& history, bool last);
     void reset();
@@ -25,10 +25,10 @@ private:
     void mix();
     void filter(History& history, bool last);
 
-    std::size_t block_size_;
+    std::vector<Sample> block_;
+    std::size_t filled_ = 0;
     double radians_per_sample_;
     double phase_ = 0;
-    std::vector<Sample> block_;
     std::vector<float> taps_;
     std::vector<Sample> filter_input_;
 };

@@ -37,19 +37,32 @@ HWY_INLINE void multiply(Vector& real, Vector& imag, Vector by_real, Vector by_i
     real = new_real;
 }
 
+/// exp(j * angle). With short codes a library call would cost as much as the samples do.
+HWY_INLINE Complex turned_by(double angle) {
+    if (std::abs(angle) > 0.1) {
+        return std::polar(1.0, angle);
+    }
+    const double a = angle * angle;
+    return {1 - a * (1.0 / 2 - a * (1.0 / 24 - a * (1.0 / 720 - a * (1.0 / 40320)))),
+            angle * (1 - a * (1.0 / 6 - a * (1.0 / 120 - a * (1.0 / 5040))))};
+}
+
 /// The carrier's conjugate at the first `lanes` samples. Returns its turn over that many.
 HWY_INLINE Sample start_carrier(const CorrelatorJob& job, Vector& real, Vector& imag) {
-    const std::size_t lanes = hn::Lanes(Floats{});
-    std::array<Sample, most_lanes> phasors;
-    phasors[0] = std::polar(1.0F, -static_cast<float>(wrap_angle(job.carrier_phase)));
-    Complex turn = std::polar(1.0, -job.radians_per_sample);
-    for (std::size_t known = 1; known < lanes; known *= 2) {
-        for (std::size_t lane = 0; lane < known; ++lane) {
-            phasors[known + lane] = phasors[lane] * Sample(turn);
-        }
-        turn *= turn;
+    const Floats d;
+    const hn::RebindToSigned<Floats> integers;
+    const Sample first = std::polar(1.0F, -static_cast<float>(wrap_angle(job.carrier_phase)));
+    real = hn::Set(d, first.real());
+    imag = hn::Set(d, first.imag());
+    Complex turn = turned_by(-job.radians_per_sample);
+    for (int bit = 1; bit < static_cast<int>(hn::Lanes(d)); bit *= 2) {
+        const auto turns =
+            hn::RebindMask(d, hn::TestBit(hn::Iota(integers, 0), hn::Set(integers, bit)));
+        const Sample by(turn);
+        multiply(real, imag, hn::IfThenElse(turns, hn::Set(d, by.real()), hn::Set(d, 1.0F)),
+                 hn::IfThenElseZero(turns, hn::Set(d, by.imag())));
+        turn = {square(turn.real()) - square(turn.imag()), 2 * turn.real() * turn.imag()};
     }
-    load(phasors.data(), real, imag);
     return Sample(turn);
 }
 

@@ -19,13 +19,16 @@ public:
 
     [[nodiscard]] double value() const { return state_[0]; }
     [[nodiscard]] double rate_at(double time) const { return state_[1] + time * state_[2]; }
-    [[nodiscard]] double value_variance() const { return covariance_[0]; }
-    [[nodiscard]] double rate_variance() const { return covariance_[4]; }
+    [[nodiscard]] double value_variance() const { return p00_; }
+    [[nodiscard]] double rate_variance() const { return p11_; }
     void set_value(double value) { state_[0] = value; }
 
 private:
+    [[nodiscard]] Triple covariance_with_value_at(double time) const;
+
     Triple state_;
-    std::array<double, 9> covariance_{};
+    double p00_, p11_, p22_; ///< the covariance's diagonal
+    double p01_ = 0, p02_ = 0, p12_ = 0;
 };
 
 } // namespace gr::bayes::dsss

@@ -2,6 +2,7 @@
 #include "long_search.h"
 #include "search.h"
 #include "search_schedule.h"
+#include "search_team.h"
 #include "tracker.h"
 
 #include <utility>
@@ -107,16 +108,22 @@ private:
             return;
         }
         searcher_->load(front_.history, first, last);
+        std::vector<Peak> peaks(chosen.size());
+        team_.for_each(*searcher_, chosen.size(), [&](Searcher& searcher, std::size_t n) {
+            Channel& channel = channels_[chosen[n]];
+            Replica& replica = front_.replicas[chosen[n]];
+            peaks[n] = searcher.run(replica);
+            if (peaks[n].found()) {
+                const Index earliest = std::max(first - hop_, channel.reported_until);
+                const Fit fit = fit_signal(front_.plan, replica, front_.history,
+                                           peaks[n].trajectory, earliest, first, last);
+                channel.tracker = std::make_unique<Tracker>(front_.plan, replica, fit);
+            }
+        });
         std::vector<std::pair<double, std::size_t>> found;
-        for (const std::size_t code : chosen) {
-            Replica& replica = front_.replicas[code];
-            const Peak peak = searcher_->run(replica);
-            if (peak.found()) {
-                const Index earliest = std::max(first - hop_, channels_[code].reported_until);
-                const Fit fit = fit_signal(front_.plan, replica, front_.history, peak.trajectory,
-                                           earliest, first, last);
-                channels_[code].tracker = std::make_unique<Tracker>(front_.plan, replica, fit);
-                found.emplace_back(-peak.power, code);
+        for (std::size_t n = 0; n < chosen.size(); ++n) {
+            if (peaks[n].found()) {
+                found.emplace_back(-peaks[n].power, chosen[n]);
             }
         }
         // The strongest signal reports its lock first.
@@ -128,6 +135,7 @@ private:
 
     FrontEnd front_;
     std::unique_ptr<Searcher> searcher_;
+    SearchTeam team_;
     std::vector<Channel> channels_;
     Index window_;
     Index hop_;

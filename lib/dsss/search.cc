@@ -13,10 +13,15 @@ constexpr Index most_surface_columns = 1024;
 
 } // namespace
 
-Search::Search(const Plan& plan)
+Search::Search(const Plan& plan, std::shared_ptr<Window> window)
     : plan_(plan), data_fft_(plan.input_fft, Fft::Direction::forward),
       code_fft_(plan.lag_fft, Fft::Direction::forward),
-      lag_fft_(plan.lag_fft, Fft::Direction::inverse), cells_(plan.period_lags) {}
+      lag_fft_(plan.lag_fft, Fft::Direction::inverse), window_(std::move(window)),
+      cells_(plan.period_lags) {}
+
+std::unique_ptr<Searcher> Search::helper() const {
+    return std::unique_ptr<Searcher>(new Search(plan_, window_));
+}
 
 Index Search::band_bins() const {
     return plan_.lag_fft + 2 * plan_.guard_rows * plan_.bins_per_row;
@@ -37,33 +42,34 @@ void Search::load(const History& history, Index first, Index last) {
     const double spare_chips = (last - first) / plan_.samples_per_chip - plan_.period;
     const Index sums =
         std::clamp<Index>(floor_index(spare_chips / plan_.segment_chips + 0.25), 1, plan_.sums);
-    if (sums != sums_) {
-        sums_ = sums;
-        drifts_ = plan_.drift_chips(sums);
-        rows_.resize(row_count() * (2 * drifts_ + 1));
+    if (sums != window_->sums) {
+        window_->sums = sums;
+        window_->drifts = plan_.drift_chips(sums);
+        const Index rows = row_count() * (2 * window_->drifts + 1);
         // zoom() can reach nine places for each cell.
-        const double cells = 9.0 * plan_.code_count * rows_.size() * plan_.period_lags;
-        noise_threshold_ = noise_threshold(sums, plan_.false_alarm / cells);
+        const double cells = 9.0 * plan_.code_count * rows * plan_.period_lags;
+        window_->noise_threshold = noise_threshold(sums, plan_.false_alarm / cells);
     }
     // A short input is centred, so that no code phase misses more than half a segment.
-    first_sample_ = first - std::max<Index>(0, plan_.window_samples(sums) - (last - first)) / 2;
+    window_->first_sample =
+        first - std::max<Index>(0, plan_.window_samples(sums) - (last - first)) / 2;
 
     const Index band = band_bins();
     const double margin = plan_.margin_lags * plan_.samples_per_chip / plan_.lags_per_chip;
-    data_spectra_.resize(sums * band);
-    evenness_.resize(sums);
+    window_->spectra.resize(sums * band);
+    window_->evenness.resize(sums);
     for (Index segment = 0; segment < sums; ++segment) {
         const double time = plan_.samples(segment * plan_.segment_chips) - margin;
         const Index whole = floor_index(time);
-        history.copy(first_sample_ + whole, plan_.input_fft, data_fft_.input());
-        evenness_[segment] = evenness(data_fft_.input() + floor_index(margin));
+        history.copy(window_->first_sample + whole, plan_.input_fft, data_fft_.input());
+        window_->evenness[segment] = evenness(data_fft_.input() + floor_index(margin));
         const Sample* spectrum = data_fft_.execute();
         // A slope of phase moves the data by the remaining fraction of a sample.
         const Complex turn = std::polar(1.0, two_pi * (time - whole) / plan_.input_fft);
         Complex phasor = 1.0 / plan_.input_fft;
         Index bin = wrap(-band / 2, plan_.input_fft);
         for (Index i = 0; i < band; ++i, phasor *= turn) {
-            data_spectra_[segment * band + i] = spectrum[bin] * Sample(phasor);
+            window_->spectra[segment * band + i] = spectrum[bin] * Sample(phasor);
             bin = bin + 1 == plan_.input_fft ? 0 : bin + 1;
         }
     }
@@ -93,7 +99,7 @@ float Search::evenness(const Sample* data) {
 void Search::transform_code(const Replica& replica, double late_lags, double higher_rows) {
     const Index size = plan_.lag_fft;
     const Index chips = plan_.segment_chips;
-    const Index distinct = chips % plan_.period == 0 ? 1 : sums_;
+    const Index distinct = chips % plan_.period == 0 ? 1 : window_->sums;
     code_spectra_.resize(distinct * size);
     for (Index segment = 0; segment < distinct; ++segment) {
         Sample* shape = code_fft_.input();
@@ -124,14 +130,14 @@ void Search::sum_groups(Index row) {
     const Index lags = plan_.period_lags + 2 * plan_.margin_lags;
     const Index first_bin = (row + plan_.guard_rows - plan_.side_rows) * plan_.bins_per_row;
     const bool one_replica = static_cast<Index>(code_spectra_.size()) == size;
-    group_power_.resize(((sums_ - 1) / plan_.group_sums + 1) * lags);
+    group_power_.resize(((window_->sums - 1) / plan_.group_sums + 1) * lags);
     std::fill(group_power_.begin(), group_power_.end(), 0.0F);
-    for (Index segment = 0; segment < sums_; ++segment) {
+    for (Index segment = 0; segment < window_->sums; ++segment) {
         volk_32fc_x2_multiply_32fc(lag_fft_.input(),
-                                   &data_spectra_[segment * band_bins() + first_bin],
+                                   &window_->spectra[segment * band_bins() + first_bin],
                                    &code_spectra_[one_replica ? 0 : segment * size], size);
         // Scaling each segment by its own floor takes out tones, coloured noise and level changes.
-        add_relative_power(lag_fft_.execute(), lags, evenness_[segment],
+        add_relative_power(lag_fft_.execute(), lags, window_->evenness[segment],
                            &group_power_[segment / plan_.group_sums * lags]);
     }
 }
@@ -139,9 +145,10 @@ void Search::sum_groups(Index row) {
 void Search::align_groups(Index drift) {
     const Index lags = plan_.period_lags + 2 * plan_.margin_lags;
     std::fill(cells_.begin(), cells_.end(), 0.0F);
-    for (Index first = 0, group = 0; first < sums_; first += plan_.group_sums, ++group) {
-        const double middle = (first + std::min(first + plan_.group_sums, sums_)) / 2.0;
-        const Index shift = std::llround(drift * (middle / sums_ - 0.5) * plan_.lags_per_chip);
+    for (Index first = 0, group = 0; first < window_->sums; first += plan_.group_sums, ++group) {
+        const double middle = (first + std::min(first + plan_.group_sums, window_->sums)) / 2.0;
+        const Index shift =
+            std::llround(drift * (middle / window_->sums - 0.5) * plan_.lags_per_chip);
         volk_32f_x2_add_32f(cells_.data(), cells_.data(),
                             &group_power_[group * lags + plan_.margin_lags + shift], cells_.size());
     }
@@ -178,11 +185,12 @@ CellMoments Search::floor_around(Index best) const {
 
 Trajectory Search::trajectory(Index row, Index drift, Index lag) const {
     Trajectory path;
-    path.origin = first_sample_;
+    path.origin = window_->first_sample;
     // A sample of the replica stands for the lag that follows it, hence the half.
     path.start = ((lag - 0.5) / plan_.lags_per_chip - drift / 2.0) * plan_.samples_per_chip;
     path.samples_per_chip =
-        plan_.samples_per_chip * (1 + static_cast<double>(drift) / (sums_ * plan_.segment_chips));
+        plan_.samples_per_chip *
+        (1 + static_cast<double>(drift) / (window_->sums * plan_.segment_chips));
     path.radians_per_sample = radians_per_sample(row);
     return path;
 }
@@ -222,36 +230,39 @@ bool Search::outshone(const Replica& replica, double power) {
 }
 
 Peak Search::run(const Replica& replica, SearchSurface* surface) {
+    rows_.resize(row_count() * (2 * window_->drifts + 1));
     transform_code(replica);
     for (Index row = 0; row < row_count(); ++row) {
         sum_groups(row);
-        for (Index drift = -drifts_; drift <= drifts_; ++drift) {
+        for (Index drift = -window_->drifts; drift <= window_->drifts; ++drift) {
             align_groups(drift);
-            rows_[(drift + drifts_) * row_count() + row] = summarize();
+            rows_[(drift + window_->drifts) * row_count() + row] = summarize();
         }
     }
     const Index best =
         std::max_element(rows_.begin(), rows_.end(),
                          [](const Row& a, const Row& b) { return a.peak < b.peak; }) -
         rows_.begin();
-    const Index drift = best / row_count() - drifts_;
+    const Index drift = best / row_count() - window_->drifts;
     const double threshold =
-        noise_threshold_ +
-        interference_margin(floor_around(best), sums_, std::min(plan_.segment_chips, plan_.period));
+        window_->noise_threshold + interference_margin(floor_around(best), window_->sums,
+                                                       std::min(plan_.segment_chips, plan_.period));
     if (surface != nullptr) {
-        *surface = {replica.name(), {}, 0, plan_.samples(plan_.period), {}, threshold / sums_};
+        *surface = {replica.name(),           {}, 0, plan_.samples(plan_.period), {},
+                    threshold / window_->sums};
         draw(drift, *surface);
     }
     const Index row = best % row_count();
     double power = rows_[best].peak;
     // Between cells a signal loses up to 2 dB, so a near miss gets a closer look.
-    if (power <= threshold && power - sums_ > 0.6 * (threshold - sums_)) {
+    if (power <= threshold && power - window_->sums > 0.6 * (threshold - window_->sums)) {
         power = zoom(replica, row, drift, rows_[best].lag, power);
     }
     if (power > threshold && outshone(replica, power)) {
         power = 0;
     }
-    return {power / sums_, threshold / sums_, trajectory(row, drift, rows_[best].lag)};
+    return {power / window_->sums, threshold / window_->sums,
+            trajectory(row, drift, rows_[best].lag)};
 }
 
 void Search::draw(Index drift, SearchSurface& surface) {
@@ -267,7 +278,7 @@ void Search::draw(Index drift, SearchSurface& surface) {
         for (Index lag = 0; lag < plan_.period_lags; ++lag) {
             const Index column = wrap(lag + shift, plan_.period_lags) * columns / plan_.period_lags;
             float& shown = surface.power[row * columns + column];
-            shown = std::max(shown, cells_[lag] / static_cast<float>(sums_));
+            shown = std::max(shown, cells_[lag] / static_cast<float>(window_->sums));
         }
     }
 }

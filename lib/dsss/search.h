@@ -13,7 +13,7 @@ namespace gr::bayes::dsss {
 
 class Search : public Searcher {
 public:
-    explicit Search(const Plan& plan);
+    explicit Search(const Plan& plan) : Search(plan, std::make_shared<Window>()) {}
 
     /// Prepares samples [first, last), at least a period of them, with as many sums as fit.
     void load(const History& history, Index first, Index last) override;
@@ -21,8 +21,21 @@ public:
     /// The highest cell for one code, and its surface if that is wanted.
     Peak run(const Replica& replica, SearchSurface* surface);
     [[nodiscard]] double nominal_seconds() const override;
+    [[nodiscard]] std::unique_ptr<Searcher> helper() const override;
 
 private:
+    /// What load() prepares.
+    struct Window {
+        Index first_sample = 0;
+        Index sums = 0;
+        Index drifts = 0; ///< hypotheses on each side of none, a chip of slip apart
+        double noise_threshold = 0;
+        std::vector<float> evenness;  ///< for each segment
+        volk::vector<Sample> spectra; ///< a band for each segment, frequency ascending
+    };
+
+    Search(const Plan& plan, std::shared_ptr<Window> window);
+
     /// One frequency under one drift.
     struct Row {
         float peak = 0;
@@ -53,13 +66,8 @@ private:
     Fft code_fft_;
     Fft lag_fft_;
 
-    Index first_sample_ = 0;
-    Index sums_ = 0;
-    Index drifts_ = 0; ///< hypotheses on each side of none, a chip of slip apart
-    double noise_threshold_ = 0;
-    std::vector<float> evenness_; ///< for each segment
+    std::shared_ptr<Window> window_;
     std::vector<double> running_energy_;
-    volk::vector<Sample> data_spectra_; ///< a band for each segment, frequency ascending
     volk::vector<Sample> code_spectra_; ///< conjugated; one for each distinct segment
     volk::vector<float> group_power_;
     volk::vector<float> cells_;

@@ -3,6 +3,8 @@
 
 #include "replica.h"
 
+#include <memory>
+
 namespace gr::bayes::dsss {
 
 struct Peak {
@@ -21,6 +23,8 @@ public:
     virtual void load(const History& history, Index first, Index last) = 0;
     virtual Peak run(Replica& replica) = 0;
     virtual void reset() {}
+    /// Another that runs on whatever this one has loaded, at the same time; if there can be one.
+    [[nodiscard]] virtual std::unique_ptr<Searcher> helper() const { return nullptr; }
     /// A model of the CPU time of run(), the same on every machine.
     [[nodiscard]] virtual double nominal_seconds() const = 0;
 };

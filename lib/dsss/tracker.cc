@@ -31,6 +31,11 @@ KinematicFilter start_timing(const Plan& plan, const Fit& fit) {
             {fit_distrust * fit.timing_variance, fit_distrust * fit.slip_variance, 0}};
 }
 
+/// tanh(log_odds / 2), which the library takes several times as long over.
+double expected_sign(double log_odds) {
+    return 1 - 2 / (1 + std::exp(std::min(log_odds, 50.0)));
+}
+
 /// A tenth of a second of symbols, within limits.
 std::size_t batch_size(const Plan& plan) {
     return std::clamp<Index>(floor_index(0.1 * plan.settings.chip_rate / plan.symbol_chips), 1,
@@ -119,7 +124,7 @@ void Tracker::steer(const Correlation& sum, Index chips) {
 
     // The expected value of the data, from all of the symbol so far, takes it off both errors.
     symbol_log_odds_ += 4 * snr * prompt.real();
-    const double data = std::tanh(symbol_log_odds_ / 2);
+    const double data = expected_sign(symbol_log_odds_);
     if (std::abs(data) > 1e-3 && sum.prompt != Complex{}) {
         const double late = replica_.lateness(std::clamp(sum.slope.real() * scale, -3.0, 3.0));
         carrier_.correct(duration / 2, prompt.imag() / data, 1 / (2 * snr * square(data)));

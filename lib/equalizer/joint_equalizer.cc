@@ -1,5 +1,6 @@
 #include "engine.h"
 #include "preamble.h"
+#include "run_kernels.h"
 
 namespace gr::bayes {
 
@@ -17,16 +18,6 @@ void move_front(std::vector<Item>& from, Index count, std::vector<Item>& to) {
     from.erase(from.begin(), from.begin() + count);
 }
 
-/// On the parts and without a branch, so that it is vectorised.
-void zero_unusable(float* parts, std::size_t count) {
-    for (std::size_t k = 0; k < 2 * count; k += 2) {
-        const float size = std::abs(parts[k]) + std::abs(parts[k + 1]);
-        const float small = size < 1e15F ? size : 0;
-        parts[k] = small > 1e-15F ? parts[k] : 0;
-        parts[k + 1] = small > 1e-15F ? parts[k + 1] : 0;
-    }
-}
-
 } // namespace
 
 class JointEqualizer::Parts {
@@ -38,8 +29,9 @@ public:
     void process(const Sample* samples, std::size_t count, EqualizerOutput& output) {
         for (std::size_t used = 0; used < count;) {
             const std::size_t piece = std::min<std::size_t>(count - used, 8192);
-            input_.insert(input_.end(), samples + used, samples + used + piece);
-            zero_unusable(reinterpret_cast<float*>(&*(input_.end() - piece)), piece);
+            input_.resize(std::max(input_.size(), waiting_ + piece));
+            copy_usable(samples + used, piece, &input_[waiting_]);
+            waiting_ += piece;
             used += piece;
             run(false, output);
         }
@@ -51,7 +43,7 @@ public:
     }
 
     void reset() {
-        input_.clear();
+        waiting_ = 0;
         held_ = {};
         taken_ = given_ = 0;
         preamble_.reset();
@@ -66,12 +58,15 @@ private:
 
     void run(bool last, EqualizerOutput& output) {
         Index used = 0;
-        const auto count = static_cast<Index>(input_.size());
+        const auto count = static_cast<Index>(waiting_);
         while (const Index more =
                    engine_->step(input_.data() + used, count - used, taken_ + used, last, held_)) {
             used += more;
         }
-        input_.erase(input_.begin(), input_.begin() + used);
+        if (used > 0) {
+            std::copy(input_.begin() + used, input_.begin() + count, input_.begin());
+        }
+        waiting_ -= used;
         taken_ += used;
 
         const Index ready = preamble_.align(held_, given_, last);
@@ -91,6 +86,7 @@ private:
     std::unique_ptr<Engine> engine_;
     Preamble preamble_;
     std::vector<Sample> input_;
+    std::size_t waiting_ = 0; ///< at the front of the input
     EqualizerOutput held_;
     Index taken_ = 0;
     Index given_ = 0;

@@ -18,6 +18,22 @@ namespace hn = hwy::HWY_NAMESPACE;
 constexpr std::size_t most_lanes = 8;
 using Floats = hn::CappedTag<float, most_lanes>;
 
+void copy_usable(const std::complex<float>* samples, std::size_t count, std::complex<float>* out) {
+    std::size_t k = 0;
+#if HWY_TARGET != HWY_SCALAR
+    const Floats d;
+    const std::size_t step = hn::Lanes(d) / 2;
+    for (; k + step <= count; k += step) {
+        const auto parts = hn::LoadU(d, reinterpret_cast<const float*>(samples + k));
+        const auto size = hn::Add(hn::Abs(parts), hn::Abs(hn::Reverse2(d, parts)));
+        const auto usable =
+            hn::And(hn::Gt(size, hn::Set(d, least_usable)), hn::Lt(size, hn::Set(d, most_usable)));
+        hn::StoreU(hn::IfThenElseZero(usable, parts), d, reinterpret_cast<float*>(out + k));
+    }
+#endif
+    plain::copy_usable(samples + k, count - k, out + k);
+}
+
 void rotate(const std::complex<float>* samples, std::size_t count, std::complex<double> first,
             double turn, float limit, Out out) {
     const Floats d;
@@ -68,8 +84,8 @@ void add_filtered(In base, In values, const std::complex<float>* weights, std::s
             const auto b = hn::Set(d, weights[i].imag());
             const auto x = hn::LoadU(d, values.real + k + i);
             const auto y = hn::LoadU(d, values.imag + k + i);
-            real = hn::Add(real, hn::MulSub(a, x, hn::Mul(b, y)));
-            imag = hn::Add(imag, hn::MulAdd(a, y, hn::Mul(b, x)));
+            real = hn::MulAdd(a, x, hn::NegMulAdd(b, y, real));
+            imag = hn::MulAdd(a, y, hn::MulAdd(b, x, imag));
         }
         hn::StoreU(real, d, out.real + k);
         hn::StoreU(imag, d, out.imag + k);
@@ -100,9 +116,14 @@ HWY_AFTER_NAMESPACE();
 #if HWY_ONCE
 namespace gr::bayes::equalizer {
 
+HWY_EXPORT(copy_usable);
 HWY_EXPORT(rotate);
 HWY_EXPORT(add_filtered);
 HWY_EXPORT(correlate);
+
+void copy_usable(const std::complex<float>* samples, std::size_t count, std::complex<float>* out) {
+    HWY_DYNAMIC_DISPATCH(copy_usable)(samples, count, out);
+}
 
 void rotate(const std::complex<float>* samples, std::size_t count, std::complex<double> first,
             double turn, float limit, Out out) {
@@ -116,6 +137,14 @@ void add_filtered(In base, In values, const std::complex<float>* weights, std::s
 
 std::complex<float> correlate(In a, In b, std::size_t count) {
     return HWY_DYNAMIC_DISPATCH(correlate)(a, b, count);
+}
+
+void plain::copy_usable(const std::complex<float>* samples, std::size_t count,
+                        std::complex<float>* out) {
+    for (std::size_t k = 0; k < count; ++k) {
+        const float size = std::abs(samples[k].real()) + std::abs(samples[k].imag());
+        out[k] = size > least_usable && size < most_usable ? samples[k] : 0;
+    }
 }
 
 void plain::rotate(const std::complex<float>* samples, std::size_t count,

@@ -15,6 +15,12 @@ struct PartsAt {
 using In = PartsAt<const float>;
 using Out = PartsAt<float>;
 
+constexpr float least_usable = 1e-15F;
+constexpr float most_usable = 1e15F;
+
+/// A sample whose parts' sizes add up to something outside those limits becomes zero.
+void copy_usable(const std::complex<float>* samples, std::size_t count, std::complex<float>* out);
+
 /// out[k] = samples[k] * first * exp(j * turn * k), with each part kept within `limit`.
 void rotate(const std::complex<float>* samples, std::size_t count, std::complex<double> first,
             double turn, float limit, Out out);
@@ -27,6 +33,7 @@ void add_filtered(In base, In values, const std::complex<float>* weights, std::s
 std::complex<float> correlate(In a, In b, std::size_t count);
 
 namespace plain {
+void copy_usable(const std::complex<float>* samples, std::size_t count, std::complex<float>* out);
 void rotate(const std::complex<float>* samples, std::size_t count, std::complex<double> first,
             double turn, float limit, Out out);
 void add_filtered(In base, In values, const std::complex<float>* weights, std::size_t taps,

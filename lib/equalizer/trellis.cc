@@ -126,42 +126,53 @@ HWY_NOINLINE bool run_binary(const TrellisJob job) {
         mean_imag[place] = job.mean_imag[branch];
         bias[place] = job.bias[branch];
     }
+    const auto cost = [&](std::size_t k, std::size_t group) HWY_ATTR {
+        const auto a = hn::Sub(hn::Set(d, job.real[k]), hn::LoadU(d, &mean_real[group * lanes]));
+        const auto b = hn::Sub(hn::Set(d, job.imag[k]), hn::LoadU(d, &mean_imag[group * lanes]));
+        return hn::MulAdd(a, a, hn::MulAdd(b, b, hn::LoadU(d, &bias[group * lanes])));
+    };
+    // Each step of a pass waits for the one before, so the two passes run side by side.
+    float* backward = job.branches;
     auto zero = hn::LoadU(d, job.forward);
     auto one = hn::LoadU(d, job.forward + lanes);
-    for (std::size_t k = 0; k < job.count; ++k) {
-        const auto real = hn::Set(d, job.real[k]);
-        const auto imag = hn::Set(d, job.imag[k]);
-        const auto cost = [&](std::size_t group) HWY_ATTR {
-            const auto a = hn::Sub(real, hn::LoadU(d, &mean_real[group * lanes]));
-            const auto b = hn::Sub(imag, hn::LoadU(d, &mean_imag[group * lanes]));
-            const auto sum = hn::MulAdd(a, a, hn::MulAdd(b, b, hn::LoadU(d, &bias[group * lanes])));
-            hn::StoreU(sum, d, job.branches + (4 * k + group) * lanes);
-            return sum;
-        };
+    auto late_zero = hn::Zero(d);
+    auto late_one = hn::Zero(d);
+    for (std::size_t k = 0, late = job.count - 1; k < job.count; ++k, --late) {
         const auto even = hn::ConcatEven(d, one, zero);
         const auto odd = hn::ConcatOdd(d, one, zero);
-        zero = hn::Min(hn::Add(even, cost(0)), hn::Add(odd, cost(1)));
-        one = hn::Min(hn::Add(even, cost(2)), hn::Add(odd, cost(3)));
+        zero = hn::Min(hn::Add(even, cost(k, 0)), hn::Add(odd, cost(k, 1)));
+        one = hn::Min(hn::Add(even, cost(k, 2)), hn::Add(odd, cost(k, 3)));
         hn::StoreU(zero, d, job.forward + (2 * k + 2) * lanes);
         hn::StoreU(one, d, job.forward + (2 * k + 3) * lanes);
-    }
-    zero = one = hn::Zero(d);
-    for (std::size_t k = job.count; k-- > 0;) {
-        if (k < job.wanted) {
-            const float* forward = job.forward + (2 * k + 2) * lanes;
-            job.costs[2 * k] = hn::GetLane(hn::MinOfLanes(d, hn::Add(zero, hn::LoadU(d, forward))));
-            job.costs[2 * k + 1] =
-                hn::GetLane(hn::MinOfLanes(d, hn::Add(one, hn::LoadU(d, forward + lanes))));
-        }
-        const float* costs = job.branches + 4 * k * lanes;
-        const auto even = hn::Min(hn::Add(zero, hn::LoadU(d, costs)),
-                                  hn::Add(one, hn::LoadU(d, costs + 2 * lanes)));
-        const auto odd = hn::Min(hn::Add(zero, hn::LoadU(d, costs + lanes)),
-                                 hn::Add(one, hn::LoadU(d, costs + 3 * lanes)));
+
+        hn::StoreU(late_zero, d, backward + 2 * late * lanes);
+        hn::StoreU(late_one, d, backward + (2 * late + 1) * lanes);
         std::array<float, 2 * lanes> states{};
-        hn::StoreInterleaved2(even, odd, d, states.data());
-        zero = hn::LoadU(d, states.data());
-        one = hn::LoadU(d, states.data() + lanes);
+        hn::StoreInterleaved2(
+            hn::Min(hn::Add(late_zero, cost(late, 0)), hn::Add(late_one, cost(late, 2))),
+            hn::Min(hn::Add(late_zero, cost(late, 1)), hn::Add(late_one, cost(late, 3))), d,
+            states.data());
+        late_zero = hn::LoadU(d, states.data());
+        late_one = hn::LoadU(d, states.data() + lanes);
+    }
+    // The least of each vector of totals, for a vector's worth of them at a time.
+    const auto total = [&](std::size_t n) HWY_ATTR {
+        return hn::Add(hn::LoadU(d, backward + n * lanes),
+                       hn::LoadU(d, job.forward + (n + 2) * lanes));
+    };
+    const auto halved = [&](auto low, auto high) HWY_ATTR {
+        return hn::Min(hn::ConcatEven(d, high, low), hn::ConcatOdd(d, high, low));
+    };
+    const auto quartered = [&](std::size_t n) HWY_ATTR {
+        return halved(halved(total(n), total(n + 1)), halved(total(n + 2), total(n + 3)));
+    };
+    std::size_t n = 0;
+    for (; n + lanes <= 2 * job.wanted; n += lanes) {
+        hn::StoreU(lanes == 4 ? quartered(n) : halved(quartered(n), quartered(n + 4)), d,
+                   job.costs + n);
+    }
+    for (; n < 2 * job.wanted; ++n) {
+        job.costs[n] = hn::GetLane(hn::MinOfLanes(d, total(n)));
     }
     return true;
 }

@@ -25,9 +25,11 @@ class History:
 
     def append(self, samples: Sequence[Array] | Array) -> None:
         count = len(samples[0])
-        if self.end + count - self._origin > self._store.shape[1]:
+        is_full = self.end + count - self._origin > self._store.shape[1]
+        # Going back early, when there is little to move, keeps the samples in the cache.
+        if is_full or 4 * (self.end - self.start) < self.start - self._origin:
             kept = self.between(self.start, self.end)
-            if 2 * (kept.shape[1] + count) > self._store.shape[1]:
+            if is_full and 2 * (kept.shape[1] + count) > self._store.shape[1]:
                 self._store = np.empty((len(kept), 3 * (kept.shape[1] + count)), kept.dtype)
             self._store[:, : kept.shape[1]] = kept
             self._origin = self.start

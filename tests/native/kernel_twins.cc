@@ -141,6 +141,13 @@ struct Comparison {
                 note(kernel, std::abs(fast[n] - slow[n]));
             }
         };
+        std::vector<Sample> spoiled = samples;
+        spoiled[count / 2] = {1, std::numeric_limits<float>::quiet_NaN()};
+        spoiled[count / 3] = {1e20F, 1};
+        equalizer::copy_usable(spoiled.data(), count, reinterpret_cast<Sample*>(fast.data()));
+        equalizer::plain::copy_usable(spoiled.data(), count,
+                                      reinterpret_cast<Sample*>(slow.data()));
+        compare("copy_usable");
         equalizer::rotate(samples.data(), count, {0.3, -0.8}, 0.21, 0.9F, fast_out);
         equalizer::plain::rotate(samples.data(), count, {0.3, -0.8}, 0.21, 0.9F, slow_out);
         compare("rotate");

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import time
+from collections import deque
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -29,7 +31,8 @@ class delay_estimator(gr.basic_block):
 
     The inputs are aligned by their `rx_time` tags, which also give each one's true rate. For each
     frame the output has a vector of each site's delay on the first, in seconds, with NaN where
-    there is none; the port `status` has those of all the pairs.
+    there is none; the port `status` has those of all the pairs. Other tags move to the result of
+    their frame.
 
     Args:
         sample_rate: Hz.
@@ -55,20 +58,28 @@ class delay_estimator(gr.basic_block):
         **options: Any,
     ) -> None:
         count = int(number_in("sites", whole_number("sites", sites), 2, 16))
-        self._pairs = Pairs([sample_rate] * count, max_delay_s, **options)
+        self._new_pairs = partial(Pairs, [sample_rate] * count, max_delay_s, **options)
         self._timed, self._timeout_s = timed, number_in("timeout_s", timeout_s, 0.01, 1e9)
+        self._begin()
         kind = np.float32 if options.get("real") else np.complex64
         super().__init__("delay_estimator", [kind] * count, [(np.float32, count)])
         self.set_tag_propagation_policy(gr.TPP_DONT)
         self.message_port_register_out(_STATUS)
-        self._heard, self._rows = [0.0] * count, np.zeros((0, count), np.float32)
-        self._failed = False
-        for timeline in [] if timed else self._pairs.timelines:
-            timeline.stamp(0)
+        self._counts = _native.StreamCounts()
         keep(self)
 
+    def _begin(self) -> None:
+        self._pairs, self._failed, self._ended = self._new_pairs(), False, False
+        self._rows = np.zeros((0, len(self._pairs.timelines)), np.float32)
+        # For each input, with their times. With no signal there is no result to put them on.
+        self._tags: list[deque[Any]] = [deque(maxlen=1 << 12) for _ in self._pairs.timelines]
+        for timeline in [] if self._timed else self._pairs.timelines:
+            timeline.stamp(0)
+
     def start(self) -> bool:
-        self._heard = [time.monotonic()] * len(self._heard)
+        if self._counts.begins_anew(self.gateway, self._ended):
+            self._begin()
+        self._heard = [time.monotonic()] * len(self._tags)
         return True
 
     def forecast(self, _room: int, inputs: int) -> list[int]:
@@ -77,13 +88,14 @@ class delay_estimator(gr.basic_block):
 
     def _feed(self, port: int, samples: Array) -> None:
         timeline, done = self._pairs.timelines[port], 0
-        tags = self.get_tags_in_window(port, 0, samples.size) if self._timed else []
-        for tag in sorted(tags, key=lambda tag: tag.offset):
-            if (stamp := time_of(tag)) is not None:
-                place = tag.offset - self.nitems_read(port)
-                timeline.append(samples[done:place])
+        for tag in sorted(self.get_tags_in_window(port, 0, samples.size), key=lambda t: t.offset):
+            place = tag.offset - self.nitems_read(port)
+            timeline.append(samples[done:place])
+            done = place
+            if (stamp := time_of(tag)) is None:
+                self._tags[port].append((timeline.latest or 0, tag))
+            elif self._timed:
                 timeline.stamp(stamp)
-                done = place
         timeline.append(samples[done:])
         self.consume(port, samples.size)
 
@@ -106,6 +118,10 @@ class delay_estimator(gr.basic_block):
             timeline.is_active = not ended[port] and now - self._heard[port] < self._timeout_s
         for middle, rows in self._pairs.ready():
             on_first = {b: -delay for a, b, delay, _ in rows if a == 0} | {0: 0.0}
+            for tags in self._tags:
+                while tags and tags[0][0] < middle + self._pairs.frame // 2:
+                    (tag := tags.popleft()[1]).offset = self._counts.written + len(self._rows)
+                    self._counts.put(self.gateway, tag)
             self._rows = np.r_[
                 self._rows, [[on_first.get(site, np.nan) for site in range(len(lines))]]
             ]
@@ -128,7 +144,9 @@ class delay_estimator(gr.basic_block):
             self.message_port_pub(_STATUS, pmt.to_pmt({"event": "error", "message": repr(error)}))
         count = min(len(self._rows), len(outputs[0]))
         outputs[0][:count], self._rows = self._rows[:count], self._rows[count:]
-        return count if count or goes_on else -1
+        self._counts.written += count
+        self._ended = not (count or goes_on)
+        return -1 if self._ended else count
 
 
 class _DelayReader(gr.basic_block):

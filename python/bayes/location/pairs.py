@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import itertools
+import os
 from collections import defaultdict, deque
 from collections.abc import Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
@@ -23,6 +25,7 @@ WEIGHTINGS = ("ml", "phat", "plain", "envelope")
 _LONGEST_FRAME = 1 << 22  # samples
 _MOST_HELD = 1 << 24  # samples of one site, while it waits for another
 _MOST_SHIFTS = 1000
+_MOST_THREADS = 4
 
 
 class _Correlation:
@@ -120,17 +123,24 @@ class Pairs:
             self.most_together = max(
                 self.most_together, int(np.sum([frame != 0 for frame, _ in frames], 0).max())
             )
-            if rows := list(self._rows(frames)):
+            if rows := self._rows(frames):
                 yield start + self.frame // 2, rows
 
-    def _rows(self, frames: list[tuple[Array, float]]) -> Iterator[Row]:
-        for a, b in itertools.combinations(range(len(frames)), 2):
-            (late, late_by), (early, early_by) = frames[a], frames[b]
-            if (both := np.flatnonzero((late != 0) & (early != 0))).size:
-                shared = slice(both[0], both[-1] + 1)
-                if found := self._correlate(early[shared], late[shared]):
-                    fraction = (late_by - early_by) / self._correlate.rate
-                    yield a, b, found["delay_s"] + fraction, found["sigma_s"]
+    def _rows(self, frames: list[tuple[Array, float]]) -> list[Row]:
+        def row(pair: tuple[int, int]) -> Row | None:
+            (late, late_by), (early, early_by) = (frames[site] for site in pair)
+            if not (both := np.flatnonzero((late != 0) & (early != 0))).size:
+                return None
+            shared = slice(both[0], both[-1] + 1)
+            if not (found := self._correlate(early[shared], late[shared])):
+                return None
+            fraction = (late_by - early_by) / self._correlate.rate
+            return *pair, found["delay_s"] + fraction, found["sigma_s"]
+
+        # Only the transforms of long frames run long enough without Python's lock.
+        cores = len(os.sched_getaffinity(0)) if frames[0][0].size >= 1 << 16 else 1
+        with ThreadPoolExecutor(min(cores, _MOST_THREADS)) as pool:
+            return list(filter(None, pool.map(row, itertools.combinations(range(len(frames)), 2))))
 
 
 class Average:

@@ -59,6 +59,12 @@ class Carrier:
         _, frequency, drift = self._states[self._best]
         return float(frequency + drift * ahead)
 
+    def is_calm(self) -> bool:
+        """Whether a span of twice the length would lose nothing to the carrier's movement."""
+        best = self._best
+        wander = self._covariances[best, 1, 1] + _WALKS[best] + _JITTERS[best]
+        return bool(wander + self._states[best, 2] ** 2 < 1e-3) and not self._surprised
+
     def estimate(self, ahead: float) -> tuple[float, float, float]:
         """The frequency, its standard deviation and the drift."""
         weights, view = np.exp(self._scores), np.array([0, 1, ahead])

@@ -105,6 +105,7 @@ class phase_corrector(DelayedBlock):
             log.warning("phase_corrector: %s", text)
         self._warned = True
 
+    @np.errstate(invalid="ignore", over="ignore")
     def take(self, inputs: Sequence[Array], last: bool) -> Sequence[Array]:
         phases, delays = self._correction
         turns = np.exp(-1j * phases).astype(np.complex64)

@@ -28,24 +28,35 @@ class Span:
     weight: float
 
 
+def _terms(span: Span) -> Array:
+    """What a span adds to `_Sums`, in one array so that adding is quick."""
+    z, variance, weight = span.amplitudes, span.noise / span.size, span.weight
+    weighted = weight * variance
+    return np.concatenate(
+        (
+            weight * z[:, None] * z.conj(),
+            (weight * span.noise, weighted, np.full(z.size, weight)),
+            (weight * weighted)[:, None] * np.abs(z) ** 2,
+            (weighted**2,),
+        )
+    )
+
+
 class _Sums:
     def __init__(self, channels: int) -> None:
-        self.products: Array = np.zeros((channels, channels), complex)
-        self.weight = 0.0
-        self.noise: Array = np.zeros(channels)  # of one sample
-        self.bias: Array = np.zeros(channels)  # the noise in the products' diagonal
-        self.spread: Array = np.zeros((channels, channels))  # noise times power, weighted twice
-        self.floor: Array = np.zeros(channels)  # the noise's own part in that, for each channel
+        self._rows = rows = np.zeros((2 * channels + 4, channels), complex)
+        self._twice = rows[channels + 3 :]  # those that are weighted twice
+        self.products = rows[:channels]
+        # The noise of one sample, the noise in the products' diagonal, and the weights.
+        self.noise, self.bias, self.weight = rows[channels : channels + 3].real
+        # Noise times power, and the noise's own part in that for each channel.
+        self.spread, self.floor = self._twice[:-1].real, self._twice[-1].real
 
-    def add(self, span: Span, memory: float) -> None:
-        kept, weight = math.exp(-span.size / memory), span.weight
-        z, variance = span.amplitudes, span.noise / span.size
-        self.products = kept * self.products + weight * z[:, None] * z.conj()
-        self.weight = kept * self.weight + weight
-        self.noise = kept * self.noise + weight * span.noise
-        self.bias = kept * self.bias + weight * variance
-        self.spread = kept**2 * self.spread + weight**2 * variance[:, None] * np.abs(z) ** 2
-        self.floor = kept**2 * self.floor + weight**2 * variance**2
+    def add(self, terms: Array, kept: float) -> None:
+        if kept < 1:
+            self._rows *= kept
+            self._twice *= kept
+        self._rows += terms
 
     def gains(self) -> Array:
         scale = np.sqrt(self.bias)
@@ -91,8 +102,8 @@ class Differences:
         if not self._spans:
             self.start = span.start
         self._spans.append(span)
-        self._recent.add(span, memory)
-        self._whole.add(span, math.inf)
+        self._recent.add(terms := _terms(span), math.exp(-span.size / memory))
+        self._whole.add(terms, 1)
         if self._channels == 1:
             return 0
         z, noise, first = span.amplitudes, span.noise / span.size, self._reference

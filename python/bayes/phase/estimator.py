@@ -81,13 +81,18 @@ class Estimator:
         fields: Result = self._tracker.estimate(sample, event == "final")
         return {"event": event, "sample": sample} | fields
 
+    @property
+    def _next_look(self) -> int:
+        """For a stronger signal."""
+        return max(self._found_at, self._looked_at) + 8 * self._sizes[0]
+
     def _advance(self) -> None:
         history = self._history
         while self._track() if self._tracker else self._search():
             pass
         if self._tracker:
             history.forget_before(
-                min(self._last_seen - self._tracker.reach, self._tracker.place - self._sizes[0])
+                min(self._last_seen - self._tracker.reach, self._next_look - self._sizes[0])
             )
         else:
             history.forget_before(self._search_start)
@@ -117,7 +122,10 @@ class Estimator:
             self._last_seen, self._found_at = self._tracker.place, end
 
     def _track(self) -> bool:
-        tracker, size = self._tracker, self._tracker.span
+        tracker, size = (
+            self._tracker,
+            self._tracker.span if self.settings.wideband else self._tracker.next_span,
+        )
         if size <= self._interval:
             # Spans end with the intervals, so that each result has the newest samples.
             left = self._interval - (tracker.place + size // 2) % self._interval + size // 2
@@ -132,7 +140,7 @@ class Estimator:
         if gone and tracker.place >= self._found_at:
             self._unlock(self._last_seen)
             self._search_start = self._searched = max(self._last_seen, self._found_at)
-        elif tracker.place > max(self._found_at, self._looked_at) + 8 * self._sizes[0]:
+        elif tracker.place > self._next_look:
             first, self._looked_at = tracker.place - self._sizes[0], tracker.place
             if tracker.is_outshone(self._history.between(first, tracker.place)):
                 self._unlock(self._last_seen)

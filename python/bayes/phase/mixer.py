@@ -17,47 +17,61 @@ _ROUGH = np.eye(PARTS) - _SMOOTH @ _SMOOTH.T
 _MEMORY = 64  # spans, for the offsets and the noise
 
 
+class _Wave:
+    """One part's worth of the oscillator."""
+
+    def __init__(self, cycles: float, part: int, real: bool) -> None:
+        wave = turning(-cycles, part)
+        self.cycles, self.part = cycles, part
+        self.mean, self.square_mean = wave.mean(), np.mean(wave**2) if real else 0
+        self._rows = np.array([wave.real, wave.imag], np.float32)
+        if not real:
+            self._rows = np.array([wave.conj(), 1j * wave.conj()], np.complex64).view(np.float32)
+
+    def sums(self, samples: Array) -> Array:
+        """Real dot products, which numpy does fast and with no threads."""
+        values = samples.view(np.float32).reshape(len(samples), PARTS, -1)
+        sums = np.einsum("cpn,rn->cpr", values, self._rows).astype(float, order="C")
+        return np.asarray(sums.view(complex)[..., 0])
+
+
 class Mixer:
     def __init__(self, offsets: Array | None, trust: float) -> None:
         """The offsets are as sure as if they came from `trust` spans."""
         self._offsets, self._trust = offsets, min(trust, _MEMORY)
         self._noise: Array | None = None
-        self._spans = 0
+        self._wave: _Wave | None = None
+        self._spans = self._count = 0
         self._loud_spans: Array = np.zeros(1)  # in a row
-
-    @staticmethod
-    def _sums(samples: Array, wave: Array) -> Array:
-        """Real dot products, which numpy does fast and with no threads."""
-        values = samples.view(np.float32).reshape(len(samples), PARTS, -1)
-        rows = np.array([wave.real, wave.imag], np.float32)
-        if np.iscomplexobj(samples):
-            rows = np.array([wave.conj(), 1j * wave.conj()], np.complex64).view(np.float32)
-        sums = np.einsum("cpn,rn->cpr", values, rows).astype(float)
-        return np.asarray(sums[..., 0] + 1j * sums[..., 1])
 
     def measure(self, samples: Array, cycles: float) -> tuple[Array, Array] | None:
         """The amplitudes at the middle of the span, and the noise variance of one sample."""
         size = samples.shape[1]
         part, real = size // PARTS, not np.iscomplexobj(samples)
-        wave = turning(-cycles, part)
+        wave = self._wave
+        if not wave or wave.part != part or abs(cycles - wave.cycles) * part > 1e-5:
+            wave = self._wave = _Wave(cycles, part, real)
         with np.errstate(all="ignore"):
-            sums = self._sums(samples, wave)
+            sums = wave.sums(samples)
         if not np.abs(sums).max() < 1e15 * part:
             samples = usable(samples)
-            sums = self._sums(samples, wave)
+            sums = wave.sums(samples)
         if not sums.any():
             return None
         starts = np.exp(-2j * np.pi * cycles * (np.arange(PARTS) * part - (size - 1) / 2))
-        parts, leak = sums * (starts / part), wave.mean() * starts
+        parts, leak = sums * (starts / part), wave.mean * starts
         if self._offsets is not None:
             parts -= self._offsets[:, None] * leak
-        amplitudes = parts.mean(axis=1)
+        amplitudes = parts.sum(axis=1) / PARTS
         if real:
-            image = np.mean(wave**2) * starts**2
+            image = wave.square_mean * starts**2
             share = image.mean()
             amplitudes = (amplitudes - share * amplitudes.conj()) / max(1 - abs(share) ** 2, 0.1)
             parts -= amplitudes.conj()[:, None] * image
-        if self._offsets is not None:
+        self._count += 1
+        # A pass over a long span is dear, and the offsets matter only to a tone close to 0 Hz.
+        is_due = size < 1 << 14 or abs(cycles) * part < 20 or self._count % 8 == 0
+        if self._offsets is not None and is_due:
             tone = amplitudes * leak.mean().conj()
             seen = samples.sum(axis=1) / size - (2 * tone.real if real else tone)
             self._trust = min(self._trust + 1, _MEMORY)

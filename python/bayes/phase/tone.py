@@ -16,6 +16,7 @@ from .settings import Settings
 from .tone_search import Tone, find_tone
 
 _SPANS_A_SECOND = 100  # more cost too much in Python, and fewer follow Doppler worse
+_DEAR_SPAN = 1 << 13  # samples
 
 
 def _usual_span(settings: Settings) -> float:
@@ -47,7 +48,7 @@ class ToneTracker:
         self._threshold = float(special.gammainccinv(settings.channels, 1e-4))
         self._middle = 0.0  # of the last span that held the tone
         self._usual_noise = self._power = 0.0
-        self._looks = 0
+        self._looks = self._steady_spans = 0
         self._cycles, self._snr = tone.cycles, math.inf  # when it was last there
 
     @staticmethod
@@ -82,6 +83,13 @@ class ToneTracker:
     def has_estimate(self) -> bool:
         return self._carrier is not None
 
+    @property
+    def next_span(self) -> int:
+        """At a high rate the work of each span counts, so a calm carrier gets longer ones."""
+        is_dear = _DEAR_SPAN <= self.span <= self._settings.interval / 8
+        is_calm = self._steady_spans > 20 and self._carrier and self._carrier.is_calm()
+        return 2 * self.span if is_dear and is_calm else self.span
+
     def is_outshone(self, samples: Array) -> bool:
         """Whether a far stronger tone has come, so that this one is likely a spur."""
         # The search is dear, so unless the power has risen it is made only now and then.
@@ -101,6 +109,7 @@ class ToneTracker:
         """Takes about `size` more samples. False if the tone is not in them."""
         start, size = self.place, size // PARTS * PARTS
         self.place += size
+        steady_spans, self._steady_spans = self._steady_spans, 0
         middle = start + (size - 1) / 2
         ahead, cycles = (middle - self._middle) / self.span, self._tone.cycles
         if self._carrier:
@@ -122,6 +131,7 @@ class ToneTracker:
             weight = size
         span = Span(start, size, amplitudes, noise, weight)
         jumped = self._differences.add(span, memory)
+        self._steady_spans = 0 if jumped else steady_spans + 1
         phase, variance = self._differences.common(span)
         if self._carrier:
             self._carrier.update(ahead, phase, variance, jumped)

@@ -75,7 +75,7 @@ def fit_autoregression(
     least squares. "corrected" only scales the plain solution to suit those best.
     """
     count, extra = _checked(order, method, extra_lags)
-    values = vector("samples", samples) * np.ones(1)
+    values = vector("samples", samples) + np.zeros(1)
     if values.size < 2 * (count + extra):
         raise ValueError(f"samples must number {2 * (count + extra)} or more, not {values.size}")
     known = np.isfinite(values)

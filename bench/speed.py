@@ -1,0 +1,213 @@
+"""Each hot path beside a peer. The two are timed in turns, because a machine's speed wanders."""
+
+from __future__ import annotations
+
+import tempfile
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import scipy.fft
+from gnuradio import bayes, blocks, digital, gr
+
+import impulses
+import multipath
+import tones
+from . import sky
+from .equalizer import constellation
+from .measure import Table, cpu_seconds
+from .phase import product
+from signals import Link, noise, register_bits, soft
+
+Rate = Callable[[], float]  # millions for each CPU-second
+Build = Callable[[Any, list[Any]], Sequence[Any]]  # connects to the sources, and returns its ends
+Race = tuple[str, Rate, str, Rate, float | None]  # the path, ours, the peer, its rate, the goal
+
+_TURNS = 5
+
+
+def _rate(build: Build, inputs: Sequence[Any], count: float) -> Rate:
+    """Of a whole flowgraph, in which each input repeats."""
+
+    def measure() -> float:
+        graph, heads = gr.top_block(), []
+        for items in inputs:
+            make = blocks.vector_source_c if np.iscomplexobj(items) else blocks.vector_source_f
+            source = make(items.ravel().tolist(), True, items[0].size)
+            heads.append(blocks.head(source.output_signature().sizeof_stream_item(0), int(count)))
+            graph.connect(source, heads[-1])
+        for end in build(graph, heads):
+            graph.connect(end, blocks.null_sink(end.output_signature().sizeof_stream_item(0)))
+        return count / cpu_seconds(graph.run) / 1e6
+
+    return measure
+
+
+def _one(make: Callable[..., Any], *arguments: Any, **options: Any) -> Build:
+    def build(graph: Any, sources: list[Any]) -> list[Any]:
+        block = make(*arguments, **options)
+        for port, source in enumerate(sources):
+            graph.connect(source, (block, port))
+        return [block]
+
+    return build
+
+
+def _tracking(goals: bool) -> Iterator[Race]:
+    with tempfile.TemporaryDirectory() as folder:
+        short, long = Path(folder) / "short.cf32", Path(folder) / "long.cf32"
+        sky.write(short, 10)
+        work = 10 * sky.RATE * sky.SIGNALS / 1e6
+
+        def whole(program: Any) -> Rate:
+            return lambda: work / float(program(short).cpu_seconds)
+
+        def further(program: Any) -> Rate:
+            return lambda: 4 * work / float(program(long).cpu_seconds - program(short).cpu_seconds)
+
+        peer, name = whole(sky.gnss_sdr), "The same as a whole process, 10 s"
+        if goals:
+            sky.write(long, 50)
+            rates = further(sky.despread), "gnss-sdr", further(sky.gnss_sdr)
+            yield "Tracking 8 GPS signals at 4 MS/s", *rates, 5
+            yield name, whole(sky.despread), "gnss-sdr", peer, 3
+        else:
+            ours = whole(partial(sky.despread, codes="gps-l1ca:1-32"))
+            yield "8 GPS signals and 24 absent codes, whole process", ours, "gnss-sdr", peer, None
+
+
+def _search() -> Race:
+    samples, codes = noise(44_000, np.random.default_rng(0)), bayes.code_set("gps-l1ca")
+    rows, cells = np.tile(samples[:4000], (21, 1)), 32 * 10 * 21 * 4000 / 1e6
+    search = partial(bayes.acquire, samples, codes, sky.RATE, search_hz=5000, noncoherent_sums=10)
+
+    def transforms() -> None:
+        for _ in range(32 * 10):
+            scipy.fft.ifft(rows)
+
+    ours, peer = (partial(lambda work: cells / cpu_seconds(work), w) for w in (search, transforms))
+    return "Searching 32 codes, ±5 kHz, 10 ms", ours, "scipy's inverse FFTs alone", peer, 1 / 1.5
+
+
+def _despreading(code: str, goal: float | None) -> Race:
+    link = Link(code, 250_000 // bayes.code(code).chips().size, 4, 5e6, start=0)
+    samples, count = link.samples(), 400_000_000
+
+    def ours() -> float:
+        """From a file, as a vector source alone would take half of what is allowed."""
+        with tempfile.NamedTemporaryFile() as file:
+            samples.tofile(file.name)
+            graph, head = gr.top_block(), blocks.head(8, count // (4 * link.chips.size))
+            receiver = bayes.dsss_receiver(code, link.rate, **link.options)
+            graph.connect(
+                blocks.file_source(8, file.name, True), receiver, head, blocks.null_sink(8)
+            )
+            return count / cpu_seconds(graph.run) / 1e6
+
+    return f"One DSSS signal at 20 MS/s, `{code}`", ours, "real time", lambda: 20, goal
+
+
+def _chips() -> Iterator[Race]:
+    rng = np.random.default_rng(0)
+    chips = soft(register_bits("prbs31", 4_000_000, rng), 0, rng)
+
+    def register() -> float:
+        graph = gr.top_block()
+        graph.connect(digital.glfsr_source_b(31), blocks.head(1, 10**8), blocks.null_sink(1))
+        return 100 / cpu_seconds(graph.run)
+
+    for name in ("markov_filter", "code_sync"):
+        ours = _rate(_one(getattr(bayes, name), "prbs31"), [chips], 1e8)
+        yield f"`{name}` on `prbs31` at 0 dB", ours, "`glfsr_source_b`", register, None
+
+
+def _equalizing(goals: bool) -> Iterator[Race]:
+    rng = np.random.default_rng(0)
+    real = multipath.send(multipath.PUBLISHED, 100_000, 15, rng)[1]
+    samples, block = [real.astype(complex)], partial(_one, bayes.joint_equalizer, taps=5)
+    name, ours = "Equalizer, tracking BPSK with 5 taps", _rate(block(), samples, 5e7)
+    if goals:
+        peer = _one(multipath.viterbi_block, multipath.PUBLISHED, "bpsk", 1000, True)
+        yield name, ours, "`viterbi_combined_fb`", _rate(peer, [real], 1e7), 4
+        return
+    blind = digital.adaptive_algorithm_cma(constellation("bpsk"), 1e-3, 1).base()
+    cma = (
+        "CMA, 11 taps",
+        _rate(_one(digital.linear_equalizer, 11, 1, blind, True, [], ""), samples, 3e6),
+    )
+    yield name, ours, *cma, None
+    yield "Equalizer on noise alone", _rate(block(), [noise(10**6, rng)], 1e6), *cma, None
+    yield "Equalizer, `bank_only`", _rate(block(bank_only=True), samples, 5e5), *cma, None
+    waveform = multipath.waveform([1, 0.5], 100_000, 15, rng, "bpsk")[1]
+    receiver = _rate(_one(bayes.psk_receiver, 5, 1), [waveform], waveform.size)
+    yield "`psk_receiver`, BPSK, 5 samples a symbol", lambda: receiver() / 5, *cma, None
+
+
+def _filtering(name: str, measurements: int, goal: float | None, **options: Any) -> Race:
+    model, options = (
+        impulses.plane(measurements),
+        options or {"impulse_rate": 0.05, "impulse_size": 8},
+    )
+    values = impulses.observe(model, 20_000, np.random.default_rng(0), 0.05, 8)[1]
+    ours = _rate(_one(bayes.pseudo_bayes_filter, model, **options), [values], 1e7)
+    kalman = partial(impulses.peer(model).batch_filter, values)
+    label = f"Pseudo-Bayesian filter, 4 states{name}"
+    return label, ours, "FilterPy", lambda: len(values) / cpu_seconds(kalman) / 1e6, goal
+
+
+def _phases(name: str, samples: Any, goal: float | None, **options: Any) -> Race:
+    def stock(graph: Any, sources: list[Any]) -> list[Any]:
+        return [product(graph, [sources[0], source], 1000) for source in sources[1:]]
+
+    block = _one(bayes.kalman_phase, 2.4e6, len(samples), **options)
+    ours, peer = (_rate(each, samples, 2e8 / len(samples)) for each in (block, stock))
+    return f"Kalman phase, {name}", ours, "conjugate products", peer, goal
+
+
+def _table(races: Iterator[Race], with_goals: bool) -> Table:
+    yield "Path", "Ours", "Peer", "Its rate", "Ratio", "Range", *["Goal"] * with_goals
+    for name, ours, peer, theirs, goal in races:
+        turns = np.array([(ours(), theirs()) for _ in range(_TURNS)])
+        ratios, rates = turns[:, 0] / turns[:, 1], [f"{each:.3g}" for each in np.median(turns, 0)]
+        ratio, span = np.median(ratios), f"{ratios.min():.3g} to {ratios.max():.3g}"
+        verdict = [f"{goal:.3g}" + ": **short**" * bool(ratio < goal)] if goal else []
+        yield name, rates[0], peer, rates[1], f"{ratio:.3g}", span, *verdict
+
+
+# Noise that repeats is a comb of lines, which must be too fine for the search to see.
+_PHASE_SAMPLES = 1 << 21
+
+
+def goals() -> Table:
+    def races() -> Iterator[Race]:
+        yield from _tracking(True)
+        yield _search()
+        yield from (_despreading(code, 4) for code in ("gps-l1ca:1", "barker:11"))
+        yield from _equalizing(True)
+        yield _filtering("", 1, 800)
+        pair = tones.tone(_PHASE_SAMPLES, 0, np.random.default_rng(0), 2, 1 / 8, rate=1)
+        yield _phases("2 channels", pair, 1)
+
+    return _table(races(), True)
+
+
+def others() -> Table:
+    def races() -> Iterator[Race]:
+        rng, size = np.random.default_rng(0), _PHASE_SAMPLES
+        yield from _tracking(False)
+        yield from _chips()
+        yield from _equalizing(False)
+        yield _filtering(", 2 measurements", 2, None)
+        yield _filtering(", 3 hypotheses, all learned", 1, None, learn=True)
+        struck = [impulses.strike(noise(50_000, rng), rng)]
+        blanker, gain = _one(bayes.impulse_blanker), _one(blocks.multiply_const_cc, 1j)
+        rates = _rate(blanker, struck, 3e7), "`multiply_const_cc`", _rate(gain, struck, 1e8)
+        yield "`impulse_blanker`", *rates, None
+        yield _phases("5 channels", tones.tone(size, 0, rng, 5, 1 / 8, rate=1), None)
+        yield _phases("5 channels of noise alone", tones.tone(size, -300, rng, 5), None)
+        common = tones.noise_source(size, 0, [1.5] * 4, rng)
+        yield _phases("5 channels, wideband", common, None, wideband=True)
+
+    return _table(races(), False)

@@ -1,0 +1,128 @@
+"""The rules that all blocks keep."""
+
+import functools
+import itertools
+import threading
+import time
+
+import numpy as np
+import pmt
+import pytest
+from gnuradio import bayes, blocks, gr
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import storms
+import streams
+from commands import ROOT
+
+FILTERS = [name for name, make in streams.CASES.items() if make not in streams.SOURCES]
+SOURCES = [make.__name__ for make in streams.SOURCES]
+case_of = functools.cache(streams.case)
+
+
+class Run:
+    def __init__(self, name, pieces):
+        self.case = case = case_of(name)
+        self.graph, self.block = gr.top_block(), case.block()
+        self.player, self.tail = storms.Player(case.inputs, pieces), storms.Tail(self.block, case)
+        self.tail.wanted = 1 << 30
+        for port in range(len(case.inputs)):
+            self.graph.connect((self.player, port), (self.block, port))
+        self.graph.connect(self.block, self.tail)
+        signature = self.block.output_signature()
+        for port in range(1, signature.min_streams()):
+            sink = blocks.null_sink(signature.sizeof_stream_item(port))
+            self.graph.connect((self.block, port), sink)
+
+
+def cut(name, shares):
+    """The inputs in pieces, with marks at 1/4 and 1/2 of their length."""
+    inputs = case_of(name).inputs
+    size = len(inputs[0])
+    marks = {size // 4, size // 2}
+    for first, end in itertools.pairwise(
+        sorted({0, size, *marks, *(int(size * s) for s in shares)})
+    ):
+        yield [each[first:end] for each in inputs], {"mark": pmt.PMT_T} if first in marks else {}
+
+
+@functools.cache
+def whole(name):
+    (run := Run(name, cut(name, []))).graph.run()
+    return run.tail.items(), run.tail.marks
+
+
+def test_every_block_with_a_stream_has_a_case():
+    names = {*bayes.__all__, *bayes.sensors.__all__, *bayes.spectra.__all__}
+    defined = {path.name[6:-10] for path in (ROOT / "grc").glob("*.block.yml")}
+    # These have files, messages or no ports at all, and their own tests.
+    others = {"any_source", "emitter_locator", "track_estimator", "optimal_window"}
+    assert defined <= names
+    assert defined - others <= streams.CASES.keys()
+
+
+@pytest.mark.parametrize("name", FILTERS)
+@settings(max_examples=3)
+@given(st.lists(st.floats(0, 1), min_size=5, max_size=60, unique=True))
+def test_any_chunks_give_the_same_output_with_each_tag_once(name, shares):
+    run, (items, marks) = Run(name, cut(name, shares)), whole(name)
+    # Alone, a block could take several of the player's pieces at once.
+    run.graph.run(max(len(run.case.inputs[0]) // len(shares), 1) + 1)
+    assert np.allclose(run.tail.items(), items, rtol=0, atol=1e-5, equal_nan=True)
+    assert run.tail.marks == marks
+    assert np.array(marks) / len(items) == pytest.approx([0.25, 0.5], abs=0.13)
+
+
+# psk_receiver is made of two such blocks, with a buffer between them.
+@pytest.mark.parametrize("name", [name for name in FILTERS if name != "psk_receiver"])
+def test_locking_the_flowgraph_loses_nothing_that_a_block_holds(name):
+    unlocked = threading.Event()
+
+    def pieces():
+        first, *rest = cut(name, [])
+        yield first
+        while not unlocked.wait(0.01):
+            yield [each[:0] for each in first[0]], {}
+        yield from rest
+
+    run = Run(name, pieces())
+    run.graph.start()
+    # GNU Radio itself drops what is in its buffers, so they must be empty.
+    block, calm = getattr(run.block, "_receiver", run.block), 0
+    while calm < 4:
+        time.sleep(0.03)
+        has_read = block.nitems_read(0) == len(run.case.inputs[0]) // 4
+        calm = (calm + 1) * (has_read and block.nitems_written(0) == run.tail.count)
+    run.graph.lock()
+    run.graph.unlock()
+    unlocked.set()
+    run.graph.wait()
+    assert np.allclose(run.tail.items(), whole(name)[0], rtol=0, atol=1e-5, equal_nan=True)
+    assert len(run.tail.marks) == 2
+
+
+@pytest.mark.parametrize("name", FILTERS)
+def test_a_second_run_is_like_the_first(name):
+    run = Run(name, cut(name, []))
+    run.graph.run()
+    for setter in run.case.setters:
+        setter(run.block, False)
+    count, run.player.pieces = run.tail.count, cut(name, [])
+    run.graph.run()
+    assert run.tail.marks == 2 * whole(name)[1]
+    assert np.allclose(run.tail.items()[count:], whole(name)[0], rtol=0, atol=1e-5, equal_nan=True)
+
+
+@pytest.mark.parametrize("name", FILTERS)
+def test_it_recovers_from_gaps_nan_jumps_of_level_retunes_and_setters(name):
+    case = case_of(name)
+    tail = storms.weather(case, lambda played: played < 6.5 * len(case.inputs[0]))[1]
+    assert case.error(tail.items()) < case.allowed
+    assert len(tail.marks) == 1
+
+
+@pytest.mark.parametrize("name", SOURCES)
+def test_a_source_gives_what_theory_says(name):
+    case = case_of(name)
+    assert case.error(storms.play(case, 200_000).items()) < case.allowed
