@@ -65,10 +65,11 @@ def _write(name: str, table: str) -> None:
     """In place of the table under its heading."""
     page = ROOT / "docs" / "results.md"
     pattern = rf"(^## {name}\n(?:(?![|#]).*\n)*)(?:\|.*\n)+"
-    text, found = re.subn(pattern, lambda old: old[1] + table, page.read_text(), flags=re.MULTILINE)
+    text = page.read_text()
+    found = re.search(pattern, text, flags=re.MULTILINE)
     if not found:
         raise SystemExit(f"{page} has no table under the heading {name}")
-    page.write_text(text)
+    page.write_text(text[: found.end(1)] + table + text[found.end() :])
 
 
 def main() -> None:

@@ -46,6 +46,15 @@ add_library(gnuradio-bayes SHARED
     telemetry/filter.cc
     telemetry/plan.cc
     telemetry/quiet_run.cc)
+# Headers take most of the time to compile, so the files of a directory are compiled as one; their
+# private names must therefore differ. A Highway file includes itself, and must stand alone.
+get_target_property(sources gnuradio-bayes SOURCES)
+list(FILTER sources EXCLUDE REGEX "kernels.cc|trellis.cc|quiet_run.cc|^fft")
+foreach(source IN LISTS sources)
+    cmake_path(GET source PARENT_PATH directory)
+    set_source_files_properties(${source} PROPERTIES UNITY_GROUP ${directory})
+endforeach()
+set_target_properties(gnuradio-bayes PROPERTIES UNITY_BUILD ON UNITY_BUILD_MODE GROUP)
 # Its vectors never cross a call, and its square roots are never of negative numbers.
 set_source_files_properties(telemetry/quiet_run.cc PROPERTIES
     COMPILE_OPTIONS "-Wno-psabi;-fno-math-errno")

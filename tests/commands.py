@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -44,3 +45,15 @@ def in_folder(folder, *words, env=None):
     )
     assert result.returncode == 0, result.stdout + result.stderr
     return result.stdout
+
+
+def grcc(folder, *flowgraphs):
+    """Compiles into the folder. All share one cache of blocks, which takes seconds to make."""
+    cache = folder / ".cache" / "grc_gnuradio" / "cache_v2.json"
+    cache.parent.mkdir(parents=True, exist_ok=True)
+    shared = BUILD / "grc-cache.json"
+    if shared.exists():
+        shutil.copy2(shared, cache)
+    in_folder(folder, "grcc", "-o", ".", *flowgraphs)
+    if cache.exists():
+        shutil.copy2(cache, shared.with_suffix(f".{os.getpid()}")).replace(shared)

@@ -28,6 +28,7 @@ from signals import is_right, register_bits, soft
         ("prbs23", 0, "ward"),
     ],
 )
+@pytest.mark.long
 def test_4096_chips_of_unknown_level_and_sign_give_the_right_state(code, ecn0_db, method):
     rng, locked = np.random.default_rng(0), 0
     for _ in range(100):
@@ -92,6 +93,7 @@ def test_off_air_chips_give_their_state_and_their_polynomial(recordings, truth, 
 
 
 @pytest.mark.parametrize("code", ["prbs31", "lfsr:9,5", "debruijn:8"])
+@pytest.mark.long
 def test_noise_dc_silence_and_impulses_give_no_lock(code):
     rng = np.random.default_rng(0)
     white = rng.standard_normal(60_000)

@@ -18,6 +18,7 @@ def errors(result, sent, modulation="bpsk"):
     return mp.wrong(mp.decide(result.symbols, modulation), sent, modulation)
 
 
+@pytest.mark.long
 def test_the_published_experiment_converges_notices_the_change_and_converges_again():
     rng, before, after, delays, finals = np.random.default_rng(0), 0, 0, [], []
     for _ in range(500):

@@ -8,7 +8,7 @@ import pytest
 import yaml
 from gnuradio import bayes
 
-from commands import ROOT, in_folder
+from commands import ROOT, grcc, in_folder
 from radios import soapy_settings
 
 KINDS = ("input", "file", "rtlsdr", "uhd")
@@ -76,7 +76,7 @@ def test_a_flowgraph_compiles_with_each_source_and_decodes_its_simulation_from_a
         source |= {"kind": kind, "path": str(tmp_path / "input" / "seen.cf32")}
         document["options"]["parameters"]["id"] = f"with_{kind}"
         (tmp_path / f"{kind}.grc").write_text(yaml.safe_dump(document))
-    in_folder(tmp_path, "grcc", "-o", ".", *(f"{kind}.grc" for kind in KINDS))
+    grcc(tmp_path, *(f"{kind}.grc" for kind in KINDS))
     for kind, opened in (("rtlsdr", '"rtlsdr:" + str(0)'), ("uhd", "\"uhd:\" + 'type=b200'")):
         code = (tmp_path / f"with_{kind}.py").read_text()
         compile(code, kind, "exec")

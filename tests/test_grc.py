@@ -5,7 +5,7 @@ import pytest
 import yaml
 from gnuradio import bayes
 
-from commands import ROOT, in_folder, rows
+from commands import ROOT, grcc, in_folder, rows
 
 # Runs the generated class to the end of its input, with one more sink on the receiver.
 RUN_WITH_QT = """
@@ -23,7 +23,7 @@ sink.close()
 
 def test_the_example_flowgraph_compiles_and_decodes_a_recording(tmp_path):
     rows("simulate", "-o", tmp_path / "dsss_test", "--ebn0", 14, "--message", "Companion " * 20)
-    in_folder(tmp_path, "grcc", ROOT / "apps" / "dsss_file.grc", "-o", ".")
+    grcc(tmp_path, ROOT / "apps" / "dsss_file.grc")
     output = in_folder(tmp_path, sys.executable, "-c", RUN_WITH_QT)
     assert "(event . lock)" in output
     bits = np.fromfile(tmp_path / "symbols.cf32", np.complex64).real < 0
@@ -62,7 +62,7 @@ def test_every_block_works_in_a_generated_flowgraph(tmp_path):
         "metadata": {"file_format": 1},
     }
     (tmp_path / "link.grc").write_text(yaml.safe_dump(document))
-    in_folder(tmp_path, "grcc", "link.grc", "-o", ".")
+    grcc(tmp_path, "link.grc")
     in_folder(tmp_path, sys.executable, "link.py")
     signs = np.sign(np.fromfile(tmp_path / "odds.f32", np.float32))
     assert abs(signs @ bayes.code("prbs9").chips(400)) == 400
@@ -87,7 +87,7 @@ graph.wait()
 
 
 def test_the_long_code_flowgraph_counts_errors_as_its_slider_says(tmp_path):
-    in_folder(tmp_path, "grcc", ROOT / "apps" / "long_code_link.grc", "-o", ".")
+    grcc(tmp_path, ROOT / "apps" / "long_code_link.grc")
     lines = in_folder(tmp_path, sys.executable, "-c", RUN_LONG_LINK).splitlines()
     strong, weak = (float(line[4:]) for line in lines if line.startswith("ber "))
     # Theory gives 8e-9 at Eb/N0 = 12 dB, and 6e-3 at 5 dB.
@@ -116,7 +116,7 @@ for sink in sinks:
 
 
 def test_the_echo_flowgraph_shows_the_joint_equalizer_ahead_of_cma(tmp_path):
-    in_folder(tmp_path, "grcc", ROOT / "apps" / "equalizer_echo.grc", "-o", ".")
+    grcc(tmp_path, ROOT / "apps" / "equalizer_echo.grc")
     lines = in_folder(tmp_path, sys.executable, "-c", RUN_ECHO).splitlines()
     joint, cma = (line[4:] for line in lines if line.startswith("ber "))
     assert float(joint) < 1e-4
@@ -147,7 +147,7 @@ for estimate in estimates:
 
 
 def test_the_telemetry_flowgraph_shows_the_mixture_ahead_of_kalman(tmp_path):
-    in_folder(tmp_path, "grcc", ROOT / "apps" / "telemetry_impulses.grc", "-o", ".")
+    grcc(tmp_path, ROOT / "apps" / "telemetry_impulses.grc")
     lines = in_folder(tmp_path, sys.executable, "-c", RUN_IMPULSES).splitlines()
     robust, kalman = (float(line[6:]) for line in lines if line.startswith("error "))
     assert robust < 0.05 < 0.2 < kalman
@@ -175,14 +175,14 @@ graph.wait()
 
 
 def test_the_bearing_flowgraph_follows_its_slider(tmp_path):
-    in_folder(tmp_path, "grcc", ROOT / "apps" / "phase_bearing.grc", "-o", ".")
+    grcc(tmp_path, ROOT / "apps" / "phase_bearing.grc")
     lines = in_folder(tmp_path, sys.executable, "-c", RUN_BEARING).splitlines()
     found = [float(line[8:]) for line in lines if line.startswith("bearing ")]
     assert found == pytest.approx([40, 250], abs=2)
 
 
 def test_the_ax25_flowgraph_prints_a_satellites_frames(tmp_path, recordings):
-    in_folder(tmp_path, "grcc", ROOT / "apps" / "ax25_audio.grc", "-o", ".")
+    grcc(tmp_path, ROOT / "apps" / "ax25_audio.grc")
     path = recordings / "psk" / "bpsk1200_pwsat2.wav"
     assert (
         in_folder(tmp_path, sys.executable, "ax25_audio.py", "--path", path).count("pdu length")

@@ -96,6 +96,7 @@ def test_one_missing_measurement_leaves_the_other_in_use():
 
 
 @pytest.mark.parametrize(("rate", "size", "kalman"), [(0, 8, 1), (0.05, 8, 3.3), (0.2, 100, 1256)])
+@pytest.mark.long
 def test_it_is_near_the_filter_that_is_told_the_hits_and_its_sigma_is_honest(rate, size, kalman):
     truth, values, factors = im.flight(20_000, np.random.default_rng(0), rate, size)
     best = im.mean_square(im.told(values, factors), truth)
@@ -247,6 +248,7 @@ def test_real_spikes_are_rejected_with_nothing_tuned(recordings, truth, name):
 
 @pytest.mark.parametrize("max_rate", [80, 150, 300])
 @pytest.mark.parametrize("name", ["adsb_takeoff", "adsb_full_flight"])
+@pytest.mark.long
 def test_real_bursts_are_rejected_with_a_rate_bound(recordings, truth, name, max_rate):
     known = truth[f"telemetry/{name}.csv"]
     times, values, listed = im.read_log(recordings / f"telemetry/{name}.csv", known)

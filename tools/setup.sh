@@ -24,10 +24,10 @@ need() {
         as_root=(sudo)
     fi
     {
-        "${as_root[@]}" apt-get update -qq &&
+        flock 8 && "${as_root[@]}" apt-get update -qq &&
             "${as_root[@]}" env DEBIAN_FRONTEND=noninteractive \
                 apt-get install -y -qq --no-install-recommends "${missing[@]}"
-    } >&2 </dev/null || die "could not install: ${missing[*]}"
+    } >&2 </dev/null 8>"$build/install-lock" || die "could not install: ${missing[*]}"
 }
 
 # need_pypi REQUIREMENT...: into build/venv, which sees Debian's packages and never changes them.
@@ -37,13 +37,15 @@ need_pypi() {
     [[ -e $stamp ]] && return 0
     need python3-venv
     echo "gr-bayes: installing into $build/venv: $*" >&2
-    "$python" -m venv --system-site-packages "$build/venv" >&2
-    "$build/venv/bin/python" -m pip install --quiet "$@" >&2 </dev/null
+    {
+        flock 8
+        [[ -x $build/venv/bin/pip ]] || "$python" -m venv --system-site-packages "$build/venv"
+        "$build/venv/bin/python" -m pip install --quiet "$@"
+    } >&2 </dev/null 8>"$build/install-lock"
     touch "$stamp"
 }
 
 build_module() {
-    mkdir -p "$build"
     # Both ends of a pipe may get here at once.
     exec 9>"$build/lock"
     flock 9
@@ -58,6 +60,7 @@ build_module() {
     exec 9>&-
 }
 
+mkdir -p "$build"
 need cmake g++ ninja-build pkg-config gnuradio gnuradio-dev pybind11-dev python3-dev \
     libeigen3-dev libfftw3-dev libhwy-dev libsoapysdr-dev python3-dateutil python3-geographiclib \
     python3-matplotlib python3-numpy \

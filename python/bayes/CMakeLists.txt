@@ -8,7 +8,7 @@ target_link_libraries(_native PRIVATE gnuradio-bayes)
 target_include_directories(_native PRIVATE "${PROJECT_SOURCE_DIR}/lib")
 # Glue gains nothing from optimization, and compiles in half the time without it.
 target_compile_options(_native PRIVATE -O1)
-set_target_properties(_native PROPERTIES LIBRARY_OUTPUT_DIRECTORY "${package}")
+set_target_properties(_native PROPERTIES UNITY_BUILD ON LIBRARY_OUTPUT_DIRECTORY "${package}")
 
 file(MAKE_DIRECTORY "${package}")
 file(GLOB entries CONFIGURE_DEPENDS RELATIVE "${CMAKE_CURRENT_SOURCE_DIR}" *.py */__init__.py)

@@ -53,11 +53,10 @@ class InertialCalibration:
         self, accelerometer: ArrayLike, gyroscope: ArrayLike, temperature: ArrayLike | None = None
     ) -> tuple[Array, Array]:
         """From rows of three readings to g and degrees a second. NaN degrees is the reference."""
-        if np.shape(temperature) not in ((), np.shape(gyroscope)[:-1]):
+        degrees = np.asarray(temperature, float)
+        if degrees.shape not in ((), np.shape(gyroscope)[:-1]):
             raise ValueError("temperature must be one number, or one for each sample")
-        warmer = np.nan_to_num(
-            np.asarray(temperature, float) - self.temperature, nan=0, posinf=0, neginf=0
-        )[..., None]
+        warmer = np.nan_to_num(degrees - self.temperature, nan=0, posinf=0, neginf=0)[..., None]
 
         def corrected(name: str, readings: ArrayLike) -> Array:
             matrix, bias, drift = (
