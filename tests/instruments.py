@@ -89,6 +89,10 @@ class Imu:
             steps += [f"{name}:-180"] * 301
         return np.c_[np.arange(len(steps)) / 100, np.concatenate(rows)], steps
 
+    def csv(self):
+        lines = [",".join(map(str, [*row, step])) for row, step in zip(*self.log(), strict=True)]
+        return "\n".join(["Time,AX,AY,AZ,GX,GY,GZ,Temperature,Step", *lines])
+
     def worst_errors(self, correct):
         """Of the tilt at rest and of a 90 degree turn, over random axes and temperatures."""
         errors = []

@@ -1,38 +1,78 @@
-"""Runs the manual's commands that need nothing of the user's own, and checks its links."""
+"""Runs the manual's commands and programs, and checks its links."""
 
 import re
 import shlex
+import sys
 
+import numpy as np
 import pytest
 
-from commands import ROOT, run
+import instruments
+import tones
+from commands import ROOT, in_folder, run
+from radios import soapy_settings
+from signals import noise
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+RECORDINGS = {"sky.cs8": "dsss/gps_l1_4msps_500ms.cs8", "satellite.wav": "psk/bpsk1200_mysat1.wav"}
+NUMBER = r"(?<![\d.])-?\d+\.\d+"
 
 
-def commands_of(page):
-    blocks = re.findall(r"```sh\n(.*?)```", page.read_text().replace("\\\n", " "), re.DOTALL)
-    lines = (shlex.split(line, comments=True) for block in blocks for line in block.splitlines())
-    return [words[1:] for words in lines if words[:1] == ["tools/run"]]
+def fenced(page):
+    """Each block's language and text, and the output that the page shows for it."""
+    pattern = r"```(sh|python)\n(.*?)```(?:\s*```text\n(.*?)```)?"
+    return re.findall(pattern, page.read_text().replace("\\\n", " "), re.DOTALL)
+
+
+def make_the_users_files(text, folder, request):
+    rng = np.random.default_rng(0)
+    for name, source in RECORDINGS.items():
+        if name in text:
+            (folder / name).symlink_to(request.getfixturevalue("recordings") / source)
+    (folder / "imu.csv").write_text(instruments.Imu(rng).csv())
+    times, wheels = np.arange(500), instruments.redundant(500, 0.98, rng)
+    for name, header, values in ("wheels", "t,a,b,c", wheels), ("flight", "t,altitude", times):
+        table = np.c_[times, values + rng.normal(0, 0.01, values.shape)]
+        np.savetxt(folder / f"{name}.csv", table, delimiter=",", header=header, comments="")
+    for name, row in zip("ab", tones.noise_source(300_000, 0, [2.5], rng), strict=True):
+        row.tofile(folder / f"{name}.cf32")
+
+
+def output_of(words, folder):
+    if any(re.search("(uhd|zmq):", word) for word in words):
+        # Only the options can be tried here, as no test may look for a USRP or another machine.
+        result = run(*(re.sub("(uhd|zmq):.*", "absent", word) for word in words), cwd=folder)
+        assert re.search("No such file|not a setting of a recording", result.stderr), result.stderr
+        return ""
+    radio = ["--seconds", "0.05"] * ("rtlsdr:0" in words)
+    settings = soapy_settings(folder, 0.1 * noise(200_000, np.random.default_rng(0)))
+    result = run(*words, *radio, cwd=folder, env=settings)
+    assert result.returncode == 0, (words, result.stderr)
+    return result.stdout
 
 
 @pytest.mark.parametrize(
-    "page", [page for page in PAGES if commands_of(page)], ids=lambda page: page.name
+    "page",
+    [page for page in PAGES if re.search("^tools/run |```python", page.read_text(), re.MULTILINE)],
+    ids=lambda page: page.name,
 )
-def test_each_command_works_or_lacks_only_the_users_own_file(page, tmp_path):
-    for words in commands_of(page):
-        # A radio's name is replaced, so that nothing is opened.
-        result = run(
-            *(re.sub(r"^(\w+=)?(rtlsdr|uhd|zmq):.*", r"\1absent", word) for word in words),
-            cwd=tmp_path,
-        )
-        lacking = re.search("No such file|not a setting of a recording", result.stderr)
-        assert result.returncode == 0 or lacking, (words, result.stderr)
+def test_each_command_and_program_works_and_prints_what_is_shown(page, tmp_path, request):
+    make_the_users_files(page.read_text(), tmp_path, request)
+    for language, text, shown in fenced(page):
+        if language == "python":
+            printed = in_folder(tmp_path, sys.executable, "-c", text)
+        else:
+            lines = [shlex.split(line, comments=True) for line in text.splitlines()]
+            printed = "".join(output_of(w[1:], tmp_path) for w in lines if w[0] == "tools/run")
+        if shown:
+            assert re.sub(NUMBER, "", printed).split() == re.sub(NUMBER, "", shown).split()
+            found, expected = (np.array(re.findall(NUMBER, t), float) for t in (printed, shown))
+            assert found == pytest.approx(expected, abs=0.2)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_each_link_leads_to_a_file_and_a_heading(page):
-    for name, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text()):
+    for name, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
         target = page.parent / name if name else page
         assert target.exists(), name
         if anchor:

@@ -121,9 +121,8 @@ def test_the_monitor_command_names_the_sensor(tmp_path):
 
 
 def test_a_calibration_from_a_log_gives_angles_within_eight_tenths_of_a_degree(tmp_path):
-    table, steps = (imu := instruments.Imu(np.random.default_rng(0))).log()
-    lines = [",".join(map(str, [*row, step])) for row, step in zip(table, steps, strict=True)]
-    (tmp_path / "a.csv").write_text("\n".join(["Time,AX,AY,AZ,GX,GY,GZ,Temperature,Step", *lines]))
+    imu = instruments.Imu(np.random.default_rng(0))
+    (tmp_path / "a.csv").write_text(imu.csv())
     printed = rows("calibrate", tmp_path / "a.csv", "-o", tmp_path / "a.yaml")
     assert printed[3]["scale"] == pytest.approx(131 * np.linalg.norm(imu.matrices[1, 0]), rel=0.002)
 
