@@ -83,6 +83,44 @@ def test_the_mixture_is_that_of_the_textbook(sizes, factors, rates, burst_length
     assert np.abs(found - by_the_book(model, values, factors, rates, burst_length)).max() < 1e-8
 
 
+@given(
+    st.lists(st.integers(-8, 8), min_size=5, max_size=5),
+    st.lists(st.sampled_from([0, 1e-6, 1]), min_size=4, max_size=4).filter(any),
+    st.sampled_from([1e-80, 1e-29, 0.05]),
+)
+def test_the_mixture_is_the_textbooks_in_any_units_and_for_any_view(decades, view, rate):
+    rng = np.random.default_rng(1)
+    plain = random_model(4, 1, rng)
+    plain = bayes.LinearModel(plain.A, plain.C * view, plain.Q, plain.R, plain.x0, plain.P0)
+    values = im.observe(plain, 40, rng)[1]
+    values[10::20] += 25 * np.sqrt(plain.R[0])
+    units, unit = 10.0 ** np.array(decades[:4]), 10.0 ** decades[4]
+    square = np.outer(units, units)
+    model = bayes.LinearModel(
+        plain.A * units[:, None] / units,
+        plain.C * unit / units,
+        plain.Q * square,
+        plain.R * unit**2,
+        plain.x0 * units,
+        plain.P0 * square,
+    )
+    result = bayes.filter_values(values * unit, model, impulse_size=30, impulse_rate=rate)
+    found = np.c_[result.states / units, result.p_impulse, result.sigma[:, 0] / unit]
+    assert np.abs(found - by_the_book(plain, values, [30], [rate], 1)).max() < 1e-8
+
+
+@pytest.mark.parametrize("sizes", SIZES)
+@pytest.mark.parametrize("size", [1e12, 1e35, 1e55])
+def test_a_huge_sample_counts_as_little_as_a_missing_one(sizes, size):
+    rng = np.random.default_rng(2)
+    model = random_model(*sizes, rng)
+    values, results = im.observe(model, 40, rng)[1], []
+    for values[20] in (size, np.nan):
+        result = bayes.filter_values(values, model, impulse_size=30, impulse_rate=0.05)
+        results.append(np.c_[result.states, result.sigma])
+    assert np.abs(results[0] - results[1]).max() < 1e-8
+
+
 def test_one_missing_measurement_leaves_the_other_in_use():
     rng = np.random.default_rng(0)
     both = random_model(4, 2, rng)

@@ -3,6 +3,7 @@
 #include <gnuradio/bayes/blocks.h>
 #include <gnuradio/io_signature.h>
 
+#include <cmath>
 #include <mutex>
 
 namespace gr::bayes {
@@ -34,6 +35,15 @@ public:
     void retune(const TelemetrySettings& settings) override {
         const std::scoped_lock lock(mutex_);
         filter_.retune(settings);
+    }
+
+    /// The states take time, so they are made only for a port that is connected.
+    bool check_topology(int /*inputs*/, int outputs) override {
+        const std::scoped_lock lock(mutex_);
+        filter_.give_states(outputs == 4);
+        // Results may be waiting from before the port was connected.
+        output_.states.resize(output_.p_impulse.size() * widths_[3], NAN);
+        return true;
     }
 
 private:
@@ -122,11 +132,9 @@ private:
 } // namespace
 
 pseudo_bayes_filter::sptr pseudo_bayes_filter::make(const TelemetrySettings& settings) {
-    TelemetrySettings with_states = settings;
-    with_states.give_states = true;
     // Bad sizes must be refused before they reach the block's signatures.
-    const PseudoBayesFilter checked(with_states);
-    return gnuradio::make_block_sptr<pseudo_bayes_filter_impl>(with_states);
+    const PseudoBayesFilter checked(settings);
+    return gnuradio::make_block_sptr<pseudo_bayes_filter_impl>(settings);
 }
 
 } // namespace gr::bayes

@@ -219,6 +219,10 @@ void PseudoBayesFilter::retune(const TelemetrySettings& settings) {
     parts_->plan = plan;
 }
 
+void PseudoBayesFilter::give_states(bool wanted) {
+    parts_->plan.settings.give_states = wanted;
+}
+
 TelemetryLevels PseudoBayesFilter::levels() const {
     const Noise& noise = parts_->tracker ? parts_->tracker->noise : parts_->last_noise;
     TelemetryLevels levels{

@@ -9,7 +9,8 @@ namespace gr::bayes::telemetry {
 
 /// Unused rows and columns are 0.
 struct QuietRun {
-    static constexpr std::size_t longest = 128;
+    static constexpr std::size_t longest = 256;
+    static constexpr double least_rate = 1e-30; ///< the fourth power of its odds must not overflow
     using Row = std::array<double, 4>;
 
     int measurements = 1;
@@ -19,6 +20,7 @@ struct QuietRun {
     double impulse_variance = 1; ///< g squared
     double rate = 0;
     double persistence = 0;
+    bool give_states = false; ///< if not, only the last of `states` has a meaning
 
     /// Before the run, and after it.
     Row x{};

@@ -149,7 +149,8 @@ struct Space {
             if (j == last) {
                 verdict.exponent = -verdict.distance / 2;
             } else {
-                weight *= std::exp(std::max(-verdict.distance / 2 - verdict.exponent, -600.0));
+                const double exponent = -verdict.distance / 2 - verdict.exponent;
+                weight *= exponent > -600 ? std::exp(exponent) : 0;
             }
             verdict.weights[j] = weight;
             total += weight;

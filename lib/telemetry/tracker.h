@@ -75,7 +75,8 @@ public:
                     settings.learn_sizes;
         persistence_ = 1 - 1 / settings.burst_length;
         const bool quiet = N != Eigen::Dynamic && noise.count == 2 && intervals == nullptr &&
-                           !learning_ && !smoother_ && !score && plan_.most_change == 0;
+                           !learning_ && !smoother_ && !score && plan_.most_change == 0 &&
+                           noise.rates[1] >= QuietRun::least_rate;
         if (quiet) {
             prepare_quiet_runs();
         }
@@ -121,6 +122,7 @@ private:
         space_.move_to(1);
         space_.describe(noise, quiet_);
         quiet_.persistence = persistence_;
+        quiet_.give_states = plan_.settings.give_states;
     }
 
     std::size_t run(const double* values, std::size_t count, TelemetryOutput& output) {

@@ -77,6 +77,8 @@ public:
     /// Changes the noise levels, the impulses, the learning and `max_rate`, and keeps the state.
     /// If it throws, nothing has changed.
     void retune(const TelemetrySettings& settings);
+    /// Changes the setting of that name, for the results from now on.
+    void give_states(bool wanted);
 
     [[nodiscard]] TelemetryLevels levels() const;
     /// Of the samples so far that differ from the one before. Kept only after keep_score().
