@@ -72,7 +72,8 @@ _INPUTS: dict[Callable[[Path, int], str], int] = {
 
 
 def scaling() -> Table:
-    yield "Command", "Samples or rows", "CPU seconds", "Tenfold", "Peak memory, MB", "Tenfold"
+    longer = "With 10 times the input"
+    yield "Command", "Samples or rows", "CPU seconds", longer, "Peak memory, MB", longer
     for write, size in _INPUTS.items():
         runs = []
         for times in (1, 10):

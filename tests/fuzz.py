@@ -89,6 +89,7 @@ def damaged(data, rng):
 
 def main(folder, rounds):
     logging.disable()
+    folder.mkdir(parents=True, exist_ok=True)
     files, failures = list(good_files(folder)), {}
     size = int(Path("/proc/self/statm").read_text().split()[0]) * resource.getpagesize()
     resource.setrlimit(resource.RLIMIT_AS, (size + (1 << 30),) * 2)

@@ -122,6 +122,14 @@ def test_it_recovers_from_gaps_nan_jumps_of_level_retunes_and_setters(name):
     assert len(tail.marks) == 1
 
 
+def test_a_block_that_fails_says_why_even_if_nothing_listens(caplog):
+    run = Run("impulse_blanker", cut("impulse_blanker", []))
+    run.block.take = lambda *_: 1 / 0
+    run.graph.run()
+    assert "impulse_blanker has stopped" in caplog.text
+    assert "ZeroDivisionError" in caplog.text
+
+
 @pytest.mark.parametrize("name", SOURCES)
 def test_a_source_gives_what_theory_says(name):
     case = case_of(name)

@@ -1,11 +1,13 @@
 """Runs the manual's commands and programs, and checks its links."""
 
+import inspect
 import re
 import shlex
 import sys
 
 import numpy as np
 import pytest
+from gnuradio import bayes
 
 import instruments
 import tones
@@ -80,3 +82,18 @@ def test_each_link_leads_to_a_file_and_a_heading(page):
             assert anchor in [
                 re.sub(r"[^\w -]", "", each).lower().replace(" ", "-") for each in headings
             ]
+
+
+@pytest.mark.parametrize(
+    ("module", "page"), [(bayes, "blocks"), (bayes.sensors, "sensors"), (bayes.spectra, "spectra")]
+)
+def test_each_signature_shows_the_real_positional_arguments(module, page):
+    text, wrong = (ROOT / "docs" / f"{page}.md").read_text(), {}
+    for name, arguments in re.findall(r"`(?:bayes\.)?(\w+)\(([^`]*)\)`", text):
+        if name in module.__all__:
+            shown = re.findall(r"(?:^|,\s)(\w+)", re.split(r"\*|\.\.\.", arguments)[0])
+            parameters = inspect.signature(getattr(module, name)).parameters.values()
+            real = [each.name for each in parameters if each.kind == each.POSITIONAL_OR_KEYWORD]
+            if shown != real[: len(shown)]:
+                wrong[name] = shown, real
+    assert wrong == {}

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Sequence
 from typing import Any
 
@@ -12,6 +13,8 @@ from numpy.typing import NDArray
 
 from . import _native
 
+log = logging.getLogger(__name__)
+
 _STATUS = pmt.intern("status")
 _KEPT: list[gr.basic_block] = []
 
@@ -19,6 +22,13 @@ _KEPT: list[gr.basic_block] = []
 def keep(block: gr.basic_block) -> None:
     """A flowgraph does not own its Python blocks, and crashes if one is collected."""
     _KEPT.append(block)
+
+
+def complain(block: gr.basic_block, error: Exception) -> None:
+    """On the port `status`, or in the log if nothing listens there."""
+    if pmt.is_null(block.message_subscribers(_STATUS)):
+        log.error("%s has stopped", block.name(), exc_info=error)
+    block.message_port_pub(_STATUS, pmt.to_pmt({"event": "error", "message": repr(error)}))
 
 
 class DelayedBlock(gr.basic_block):
@@ -34,7 +44,7 @@ class DelayedBlock(gr.basic_block):
         keep(self)
 
     def begin(self) -> None:
-        """A new stream begins. Items, and the offsets of tags, are counted from here."""
+        """Another stream begins. Items, and the offsets of tags, are counted from here."""
         raise NotImplementedError
 
     def take(self, inputs: Sequence[NDArray[Any]], last: bool) -> Sequence[NDArray[Any]]:
@@ -82,7 +92,7 @@ class DelayedBlock(gr.basic_block):
         # An exception that leaves work() hangs the flowgraph.
         except Exception as error:
             self._ended = True
-            self.publish({"event": "error", "message": repr(error)})
+            complain(self, error)
         count = min([len(self._ready[0]), *map(len, outputs)])
         if count:
             self.counts.written += count

@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 
 from .. import _native
 from ..checks import number_in, whole_number
-from ..delayed_block import keep
+from ..delayed_block import complain, keep
 from ..io.time_tags import time_of
 from .core import LIGHT_SPEED, Array
 from .differences import read_delays, solve
@@ -141,7 +141,7 @@ class delay_estimator(gr.basic_block):
         # An exception that leaves work() hangs the flowgraph.
         except Exception as error:
             goes_on, self._failed = False, True
-            self.message_port_pub(_STATUS, pmt.to_pmt({"event": "error", "message": repr(error)}))
+            complain(self, error)
         count = min(len(self._rows), len(outputs[0]))
         outputs[0][:count], self._rows = self._rows[:count], self._rows[count:]
         self._counts.written += count
