@@ -298,6 +298,13 @@ def test_an_ambiguous_spacing_is_named_with_the_other_bearings(caplog):
     assert "spacing of 1.00 wavelengths is ambiguous" in caplog.text
 
 
+def test_a_slider_gives_one_warning_of_an_ambiguous_spacing(caplog):
+    block = bayes.bearing_finder("line:0.4", ONE_METRE, 2)
+    for factor in (1.1, 1.5, 2, 3):
+        block.set_frequency_hz(factor * ONE_METRE)
+    assert caplog.text.count("is ambiguous") == 1
+
+
 @pytest.mark.parametrize(
     ("call", "cause"),
     [

@@ -154,3 +154,10 @@ def test_bad_input_gets_one_line_and_status_2_and_writes_nothing(tmp_path, words
     assert (result.returncode, result.stdout, result.stderr.count("\n")) == (2, "", 1)
     assert cause in result.stderr
     assert [path.name for path in tmp_path.iterdir()] == ["in.cf32"]
+
+
+def test_the_timing_does_not_slip_where_noise_makes_lines_as_strong_as_the_signals():
+    rng = np.random.default_rng(0)
+    sent, samples = mp.waveform([1, 0.7], 42_000, 8, rng, "bpsk", 0.002, 0.03)
+    symbols = mp.receive_psk(samples, 48e3, 9600)
+    assert mp.best_errors(symbols, sent[1000:-1000], "bpsk").mean() < 0.005

@@ -40,7 +40,24 @@ class Sampler:
         self._reach, self._centre = round(reach * self._bins), 0
         self._count: float | None = None  # symbols at the step's beginning, less whole ones given
         self._rate_error = 0.0
+        self._support = 0.0  # frames that agreed with that, less a share of those that did not
         self._steps = 0
+
+    def _hear(self, rate_error: float, strength: float) -> bool:
+        """Whether a frame's line counts. Noise makes lines as strong as a weak signal's, but
+        each lasts only a few frames, so a rate that has lasted longer yields only to a strong one.
+        """
+        is_settled = self._support > 12
+        if abs(rate_error - self._rate_error) < 0.6 / self._LENGTH:
+            if strength > 10:
+                self._support = min(self._support + 1, 40)
+                self._rate_error += (rate_error - self._rate_error) * (0.05 if is_settled else 1)
+                return True
+        elif strength > (25 if is_settled else 10):
+            self._rate_error, self._support = rate_error, 0
+            return True
+        self._support = max(self._support - 0.3, 0)
+        return False
 
     def _counts(self, edges: Signal) -> Values:
         """Symbols counted up to each hop, with a whole number at each symbol's centre."""
@@ -55,9 +72,9 @@ class Sampler:
         for phase, error, strength in zip(
             phases[1:], lines.freq[1:], lines.strength[1:], strict=True
         ):
-            self._rate_error = error if strength > 10 else self._rate_error
+            is_heard = self._hear(error, strength)
             expected = counts[-1] + HOP * (1 + self._rate_error)
-            counts.append(expected + ((phase - expected + 0.5) % 1 - 0.5) * (strength > 10))
+            counts.append(expected + ((phase - expected + 0.5) % 1 - 0.5) * is_heard)
         self._count = counts[-1] - np.ceil(counts[-1])
         return np.array(counts)
 

@@ -50,7 +50,9 @@ def _peaks(values: Array, closed: bool) -> Array:
 
 
 class Antennas:
-    def __init__(self, antennas: str | ArrayLike, channels: int, frequency_hz: float) -> None:
+    def __init__(
+        self, antennas: str | ArrayLike, channels: int, frequency_hz: float, warn: bool = True
+    ) -> None:
         wavelength = _LIGHT_SPEED / number_in("frequency_hz", frequency_hz, 1e-3, 1e15)
         places = _places(antennas, channel_count(channels, 2)) / wavelength
         gaps = np.linalg.norm(places[:, None] - places, axis=2)
@@ -69,7 +71,7 @@ class Antennas:
         self._angles = self._front + np.linspace(-self._half, self._half, count, not self._closed)
         self._steering = np.exp(-1j * self._phases(self._angles))
         self.ambiguous = self._is_ambiguous()
-        if self.ambiguous:
+        if self.ambiguous and warn:
             log.warning(
                 "the antennas' spacing of %.2f wavelengths is ambiguous: some bearings give the "
                 "same phases as others. Keep it under 0.5",

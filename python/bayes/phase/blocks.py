@@ -160,7 +160,8 @@ class bearing_finder(DelayedBlock):
         self._bearing = 0.0
 
     def set_frequency_hz(self, frequency_hz: float) -> None:
-        self._antennas = Antennas(self._given, self._channels, frequency_hz)
+        is_news = not self._antennas.ambiguous
+        self._antennas = Antennas(self._given, self._channels, frequency_hz, warn=is_news)
 
     def take(self, inputs: Sequence[Array], last: bool) -> Sequence[Array]:
         # Both inputs carry the same tags.
