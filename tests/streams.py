@@ -91,12 +91,14 @@ def psk_receiver(size, rng):
     return Case(block, [samples], error, size // 10, 0.02, (), np.complex64)
 
 
-def pseudo_bayes_filter(size, rng):
+def pseudo_bayes_filter(size, rng, **levels):
     truth, judged = 10 * np.sin(2 * np.pi * np.arange(size) / 2048), size // 2
     values = truth + rng.normal(0, np.where(rng.random(size) < 0.05, 5, 0.1))
     setters = (lambda block, on: block.set_max_rate(50 if on else None),)
     error = partial(rms, truth=truth[-judged:])
-    return Case(bayes.pseudo_bayes_filter, [values], error, judged, 0.06, setters)
+    return Case(
+        partial(bayes.pseudo_bayes_filter, **levels), [values], error, judged, 0.06, setters
+    )
 
 
 def impulse_blanker(size, rng):
@@ -229,6 +231,9 @@ FILTERS = (
 )
 CASES = {make.__name__: make for make in (*FILTERS, *SOURCES)}
 CASES["kalman_phase, wideband"] = partial(kalman_phase, wideband=True)
+CASES["pseudo_bayes_filter, fixed"] = partial(
+    pseudo_bayes_filter, noise_sigma=0.1, process_noise=1e-6, impulse_rate=0.05, impulse_size=50
+)
 
 
 def case(name, size=1 << 16):
