@@ -47,6 +47,12 @@ def in_folder(folder, *words, env=None):
     return result.stdout
 
 
+def with_qt(folder, script, *words, env=None):
+    """Ends with no clean-up, as Python frees Qt's objects in an order that now and then crashes."""
+    ending = "import os, sys; sys.stdout.flush(); os._exit(0)"
+    return in_folder(folder, sys.executable, "-c", script + ending, *words, env=env)
+
+
 def grcc(folder, *flowgraphs):
     """Compiles into the folder. All share one cache of blocks, which takes seconds to make."""
     cache = folder / ".cache" / "grc_gnuradio" / "cache_v2.json"

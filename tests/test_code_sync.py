@@ -41,6 +41,7 @@ def test_4096_chips_of_unknown_level_and_sign_give_the_right_state(code, ecn0_db
 
 
 @pytest.mark.parametrize("ecn0_db", [-4, -2, 0])
+@pytest.mark.long
 def test_a_near_miss_of_a_weak_method_is_never_reported(ecn0_db):
     # One wrong chip in a sparse register's state gives a sequence that agrees for a long way.
     rng = np.random.default_rng(1)
@@ -84,6 +85,7 @@ def test_a_set_names_its_member_and_another_member_gives_no_lock():
 
 
 @pytest.mark.parametrize("name", ["gps_gold", "glonass_m511", "dcf77_m511"])
+@pytest.mark.long
 def test_off_air_chips_give_their_state_and_their_polynomial(recordings, truth, name):
     path, known = recordings / f"chips/{name}.f32", truth[f"chips/{name}.f32"]
     (lock,) = rows("sync", path, "--code", known["code"])

@@ -39,6 +39,7 @@ def test_the_published_experiment_converges_notices_the_change_and_converges_aga
 
 @pytest.mark.parametrize("bank_only", [True, False])
 @pytest.mark.parametrize("turn", [1, 1j**0.3])
+@pytest.mark.long
 def test_needless_restarts_come_as_often_as_the_setting(bank_only, turn):
     _, samples = mp.send(mp.PUBLISHED * turn, 150_000, 21, np.random.default_rng(0))
     result = bayes.equalize(samples, taps=5, false_alarm=1e-3, bank_only=bank_only, symbol_rate=1)

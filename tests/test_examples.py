@@ -8,7 +8,7 @@ import pytest
 import yaml
 from gnuradio import bayes
 
-from commands import ROOT, grcc, in_folder
+from commands import ROOT, grcc, in_folder, with_qt
 from radios import soapy_settings
 
 KINDS = ("input", "file", "rtlsdr", "uhd")
@@ -89,10 +89,8 @@ def test_a_flowgraph_compiles_with_each_source_and_decodes_its_simulation_from_a
             settings = soapy_settings(
                 tmp_path, np.fromfile(tmp_path / "input/seen.cf32", np.complex64)
             )
-        in_folder(
+        with_qt(
             tmp_path / kind,
-            sys.executable,
-            "-c",
             RUN,
             json.dumps([f"with_{kind}", *watching]),
             env=settings,

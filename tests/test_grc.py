@@ -5,7 +5,7 @@ import pytest
 import yaml
 from gnuradio import bayes
 
-from commands import ROOT, grcc, in_folder, rows
+from commands import ROOT, grcc, in_folder, rows, with_qt
 
 # Runs the generated class to the end of its input, with one more sink on the receiver.
 RUN_WITH_QT = """
@@ -24,7 +24,7 @@ sink.close()
 def test_the_example_flowgraph_compiles_and_decodes_a_recording(tmp_path):
     rows("simulate", "-o", tmp_path / "dsss_test", "--ebn0", 14, "--message", "Companion " * 20)
     grcc(tmp_path, ROOT / "apps" / "dsss_file.grc")
-    output = in_folder(tmp_path, sys.executable, "-c", RUN_WITH_QT)
+    output = with_qt(tmp_path, RUN_WITH_QT)
     assert "(event . lock)" in output
     bits = np.fromfile(tmp_path / "symbols.cf32", np.complex64).real < 0
     assert np.packbits(bits ^ bits[0]).tobytes() == b"Companion " * 20
@@ -88,7 +88,7 @@ graph.wait()
 
 def test_the_long_code_flowgraph_counts_errors_as_its_slider_says(tmp_path):
     grcc(tmp_path, ROOT / "apps" / "long_code_link.grc")
-    lines = in_folder(tmp_path, sys.executable, "-c", RUN_LONG_LINK).splitlines()
+    lines = with_qt(tmp_path, RUN_LONG_LINK).splitlines()
     strong, weak = (float(line[4:]) for line in lines if line.startswith("ber "))
     # Theory gives 8e-9 at Eb/N0 = 12 dB, and 6e-3 at 5 dB.
     assert (strong, weak) == (0, pytest.approx(6e-3, rel=0.5))
@@ -117,7 +117,7 @@ for sink in sinks:
 
 def test_the_echo_flowgraph_shows_the_joint_equalizer_ahead_of_cma(tmp_path):
     grcc(tmp_path, ROOT / "apps" / "equalizer_echo.grc")
-    lines = in_folder(tmp_path, sys.executable, "-c", RUN_ECHO).splitlines()
+    lines = with_qt(tmp_path, RUN_ECHO).splitlines()
     joint, cma = (line[4:] for line in lines if line.startswith("ber "))
     assert float(joint) < 1e-4
     assert cma == "None" or float(cma) > 1e-2
@@ -148,7 +148,7 @@ for estimate in estimates:
 
 def test_the_telemetry_flowgraph_shows_the_mixture_ahead_of_kalman(tmp_path):
     grcc(tmp_path, ROOT / "apps" / "telemetry_impulses.grc")
-    lines = in_folder(tmp_path, sys.executable, "-c", RUN_IMPULSES).splitlines()
+    lines = with_qt(tmp_path, RUN_IMPULSES).splitlines()
     robust, kalman = (float(line[6:]) for line in lines if line.startswith("error "))
     assert robust < 0.05 < 0.2 < kalman
 
@@ -176,7 +176,7 @@ graph.wait()
 
 def test_the_bearing_flowgraph_follows_its_slider(tmp_path):
     grcc(tmp_path, ROOT / "apps" / "phase_bearing.grc")
-    lines = in_folder(tmp_path, sys.executable, "-c", RUN_BEARING).splitlines()
+    lines = with_qt(tmp_path, RUN_BEARING).splitlines()
     found = [float(line[8:]) for line in lines if line.startswith("bearing ")]
     assert found == pytest.approx([40, 250], abs=2)
 

@@ -36,6 +36,7 @@ def test_each_output_is_the_chip_plus_the_prediction_of_the_formula(code, trust)
     ("code", "ecn0_db", "reference"),
     [("lfsr:5,3", -3, 0.80), ("lfsr:5,3", -6, 0.55), ("lfsr:9,5", -6, 0.16)],
 )
+@pytest.mark.long
 def test_the_state_after_128_chips_is_right_as_often_as_in_the_reference(code, ecn0_db, reference):
     rng, member, right = np.random.default_rng(0), bayes.code(code), 0
     for _ in range(4000):

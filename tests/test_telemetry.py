@@ -154,6 +154,7 @@ def test_it_is_near_the_filter_that_is_told_the_hits_and_its_sigma_is_honest(rat
         assert error(**options) == (pytest.approx(0, abs=most * known), pytest.approx(1, abs=0.2))
 
 
+@pytest.mark.long
 def test_it_learns_the_rate_and_size_of_impulses_and_chooses_the_model():
     values = im.flight(10_000, np.random.default_rng(0), 0.1, 20)[1]
     chosen = bayes.filter_values(values, sample_rate=1 / im.STEP)
@@ -236,6 +237,7 @@ def test_a_very_short_record_and_masked_values():
     assert np.abs(bayes.filter_values(np.ma.masked_equal(values, -999)).estimate - truth).max() < 6
 
 
+@pytest.mark.long
 def test_uneven_and_repeated_times_give_an_honest_sigma():
     rng = np.random.default_rng(0)
     truth, values, _ = im.flight(20_000, rng)
@@ -273,6 +275,7 @@ def test_any_values_give_finite_results(values, model, max_rate, smooth):
 
 
 @pytest.mark.parametrize("name", ["adsb_landing", "rocket_altimeter"])
+@pytest.mark.long
 def test_real_spikes_are_rejected_with_nothing_tuned(recordings, truth, name):
     known = truth[f"telemetry/{name}.csv"]
     times, values, listed = im.read_log(recordings / f"telemetry/{name}.csv", known)
